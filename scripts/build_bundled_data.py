@@ -282,8 +282,14 @@ def build_published_dates(paper: Path) -> None:
 
 def build_notice(folder: Path) -> None:
     """Credit the data, and carry the notices that their licences ask to travel with them."""
-    cited = (credits.BUNDLED_UN, credits.PENN_WORLD_TABLE, credits.PUBLISHED_DATES)
-    sections = [textwrap.fill(credit, 100) for credit in (*cited, credits.NATURAL_EARTH)]
+    cited = (
+        credits.BUNDLED_UN,
+        credits.PENN_WORLD_TABLE,
+        credits.BUNDLED_HISTORY,
+        credits.PUBLISHED_DATES,
+        credits.NATURAL_EARTH,
+    )
+    sections = [textwrap.fill(credit, 100) for credit in cited]
     for use, pattern in {
         "Country codes, names and regions: hdx-python-country": "hdx_python*/licenses/LICENSE",
         "Capitals: countryinfo": "countryinfo-*/licenses/LICENSE",

@@ -1,4 +1,4 @@
-"""The tables that ship with the package. `scripts/build_bundled_data.py` rebuilds them."""
+"""The tables that ship with the package. `scripts/build_bundled_*.py` rebuild them."""
 
 from functools import cache
 
@@ -10,31 +10,66 @@ from bayes_demo.data.countries import ASSETS, country_table
 from bayes_demo.data.panel import Panel
 
 EARTH_RADIUS_KM = 6371.0
+HISTORY = ASSETS / "history.csv.gz"
+
+_RECENT_SOURCES = {
+    "cbr": "wpp2022_derived",
+    "tfr": "wpp2022_derived",
+    "population": "wpp2022_derived",
+    "gdp_per_head": "pwt9.1",
+    "e0": "wpp2024_derived",
+    "imr": "wpp2024_derived",
+    "u5mr": "wpp2024_derived",
+}
 
 _LIMITS = (
-    "Using the bundled data, which begin in 1950: earlier transitions are not observed.",
-    "The bundled birth rates are annual and the death rates are for every tenth year. Both are "
-    "derived from the UN's estimates by age, which are modelled where registration is poor.",
+    "Using the bundled data. Before 1950 they hold Gapminder's observed years for some countries, "
+    "and no death rates: many earlier transitions are not observed.",
+    "From 1950 the bundled birth rates are annual, and the death rates and life tables are for "
+    "every tenth year. They are derived from the UN's estimates by age, which are modelled where "
+    "registration is poor.",
+)
+_CREDITS = (
+    credits.BUNDLED_UN,
+    credits.PENN_WORLD_TABLE,
+    credits.BUNDLED_HISTORY,
+    credits.BUNDLED_PLACES,
 )
 
 
 @cache
 def bundled() -> Panel:
-    """The offline panel: 187 countries and the world, 1950-2021.
+    """The offline panel: 187 countries and the world in 1950-2021, and earlier years for some.
 
-    It holds `cbr`, `cdr` (every tenth year), `tfr`, `population`, `gdp_per_head`,
-    `human_capital` and `years_schooling`, and a `pairs` table of distances and languages.
-    For every tenth year it also has `sex_ratio_at_birth` and the tables `life_tables` (with the
-    UN's projection to 2100, marked as such), `population_by_age` and `fertility_by_age`.
+    It holds `cbr`, `tfr`, `population`, `gdp_per_head`, `human_capital` and `years_schooling`,
+    and a `pairs` table of distances and languages. For every tenth year from 1950 it also has
+    `cdr`, `e0` (life expectancy at birth), `imr` and `u5mr` (deaths under one and under five per
+    1,000 live births), `sex_ratio_at_birth` and the tables `life_tables` (with the UN's
+    projection to 2100, marked as such), `population_by_age` and `fertility_by_age`.
+
+    `cbr`, `tfr`, `e0`, `imr`, `population` and `gdp_per_head` go back before 1950 where they were
+    observed. `<indicator>_source` says where each of their values comes from.
     """
-    frame = pd.read_csv(ASSETS / "panel.csv.gz").merge(bundled_ages.sex_ratios(), how="left")
+    recent = recent_frame().set_index(["code", "year"])
+    history = pd.read_csv(HISTORY, index_col=["code", "year"])
+    frame = recent.combine_first(history)[recent.columns].reset_index()
     codes = country_table().index.intersection(frame["code"].unique()).sort_values()
     return Panel(
         frame,
         notes=_LIMITS,
-        credits=(credits.BUNDLED_UN, credits.PENN_WORLD_TABLE, credits.BUNDLED_PLACES),
+        credits=_CREDITS,
         tables={"pairs": country_pairs(codes), **bundled_ages.tables_by_age()},
     )
+
+
+def recent_frame() -> pd.DataFrame:
+    """What comes from the UN and the Penn World Table, all of it from 1950, with its sources."""
+    frame = pd.read_csv(ASSETS / "panel.csv.gz")
+    for derived in (bundled_ages.sex_ratios(), bundled_ages.mortality_indicators()):
+        frame = frame.merge(derived, how="left")
+    for name, source in _RECENT_SOURCES.items():
+        frame[f"{name}_source"] = pd.Series(source, frame.index).where(frame[name].notna())
+    return frame
 
 
 def country_pairs(codes: pd.Index) -> pd.DataFrame:

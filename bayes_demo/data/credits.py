@@ -35,6 +35,11 @@ BUNDLED_UN = (
     "Population Prospects 2022 and 2024; they are not the UN's published crude rates. "
     "Licence: CC BY 3.0 IGO."
 )
+BUNDLED_HISTORY = (
+    "Values before 1950, and yearly life expectancy since, are free data from Gapminder "
+    "(gapminder.org), Systema Globalis, which compiles them from others. They are screened, and "
+    "incomes rescaled. Licence: CC BY 4.0 (creativecommons.org/licenses/by/4.0)."
+)
 BUNDLED_PLACES = (
     "Capitals are from the countryinfo package (MIT licence) and official languages from the "
     "Unicode CLDR (Unicode licence)."
