@@ -172,14 +172,13 @@ def build(folder: Path) -> pd.DataFrame:
 
 
 def check(published: Path) -> None:
-    """Compare each source that the history holds with another file. The screen never sees it."""
+    """Compare the values of each source with another file. The screen never sees it."""
     both = bundled().frame.merge(read(published).frame, on=KEYS, suffixes=("", "_other"))
     for name in (name for name in CONCEPTS if f"{name}_other" in both):
         ours, theirs = both[name], both[f"{name}_other"]
         relative = name in ("population", "gdp_per_head")
         both["error"] = (100 * (ours / theirs - 1) if relative else ours - theirs).abs()
-        rows = both[both[f"{name}_source"].str.startswith("gapminder")].dropna(subset="error")
-        for source, own in rows.groupby(f"{name}_source"):
+        for source, own in both.dropna(subset="error").groupby(f"{name}_source"):
             worst = own.groupby("code")["error"].median().nlargest(8).round(1).to_dict()
             print(
                 f"{published.name}, {name}, {source}: {len(own):,} values, absolute difference"

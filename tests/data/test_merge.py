@@ -100,8 +100,8 @@ def test_given_rates_beat_those_from_counts(write):
 
 
 def test_a_panel_can_be_extended(write):
-    panel = read(write(table("cbr", 35, [1800], "Sweden")), bundled())
-    assert values(panel, "cbr") == {("SWE", 1800): 35} | values(bundled(), "cbr")
+    panel = read(write(table("cbr", 35, [1790], "Sweden")), bundled())
+    assert values(panel, "cbr") == {("SWE", 1790): 35} | values(bundled(), "cbr")
     assert panel.credits == bundled().credits
     assert_frame_equal(panel.tables["pairs"], bundled().tables["pairs"], check_exact=True)
 

@@ -70,7 +70,7 @@ def test_aggregates_are_left_out_unless_asked_for():
         ({"countries": "Chad,Swedn"}, r"'Swedn'. Did you mean Sweden\?"),
         ({"countries": "USSR"}, "no data for Soviet Union"),
         ({"countries": []}, "No country was named"),
-        ({"until": 1900}, "they begin in 1950"),
+        ({"until": 1400}, "they begin in 1500"),
     ],
 )
 def test_a_bad_selection(options, message):
@@ -96,7 +96,7 @@ def test_the_bundled_panel():
     assert panel.units["kind"].value_counts().to_dict() == {"country": 187, "aggregate": 1}
     assert panel.select().units[["latitude", "longitude"]].notna().all(axis=None)
     assert {year for _, year in values(panel, "cdr")} == set(range(1950, 2021, 10))
-    assert panel.frame["cbr"].between(4, 60).all()
+    assert panel.frame["cbr"].dropna().between(4, 60).all()
     # Statistics Sweden's rates for 1950 are 16.4 and 10.0.
     assert values(panel, "cbr")["SWE", 1950] == pytest.approx(16.4, abs=0.3)
     assert values(panel, "cdr")["SWE", 1950] == pytest.approx(10.0, abs=0.1)
