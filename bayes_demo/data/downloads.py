@@ -1,9 +1,11 @@
 """Fetching the open sources that the models need, once, into a folder that `read` accepts."""
 
+import os
 import re
+import ssl
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -93,7 +95,11 @@ class _DownloadError(Exception):
 
 
 class _UnreachableError(_DownloadError):
-    pass
+    """The server's other files would fail in the same way."""
+
+
+class _OfflineError(_UnreachableError):
+    """There is no route, no such name, or nothing listening."""
 
 
 def download(*sources: str, folder: PathLike | None = None, refresh: bool = False) -> Path:
@@ -114,25 +120,24 @@ def download(*sources: str, folder: PathLike | None = None, refresh: bool = Fals
     failures: dict[str, _DownloadError] = {}
     fetched = False
     for name, source in chosen.items():
+        unreachable = None
         for file in source.files:
             if (target / file.name).is_file() and not refresh:
                 console.print(f"{file.name}: already there")
+                continue
+            if unreachable:
+                failures[file.url] = unreachable
                 continue
             try:
                 _fetch(file, target, console)
                 fetched = True
             except _DownloadError as failure:
                 failures[file.url] = failure
-                if isinstance(failure, _UnreachableError):
-                    break
+                unreachable = failure if isinstance(failure, _UnreachableError) else None
         if any((target / file.name).is_file() for file in source.files):
             console.print(f"Cite {name} as: {source.credit}")
 
-    if (
-        failures
-        and not fetched
-        and all(isinstance(f, _UnreachableError) for f in failures.values())
-    ):
+    if failures and not fetched and all(isinstance(f, _OfflineError) for f in failures.values()):
         hosts = dict.fromkeys(urllib3.util.parse_url(url).host for url in failures)
         raise InputError(
             f"Cannot reach {listing(hosts)}: you seem to be offline. The bundled data need no "
@@ -179,7 +184,7 @@ def _fetch(file: RemoteFile, folder: Path, console: Console) -> None:
             path.replace(folder / file.name)
     except OSError as error:
         raise InputError(
-            f"Cannot write to {folder}: {error.strerror}. Choose another folder with --out."
+            f"Cannot write to {folder}: {error.strerror or error}. Choose another folder with --out."
         ) from error
 
 
@@ -221,24 +226,67 @@ def _transfer(file: RemoteFile, path: Path, console: Console) -> None:
             downloader(file.url, path, None)
         except requests.RequestException as error:
             raise _explained(error) from error
+        except OSError as error:
+            if error.errno is None:  # how requests reports a missing bundle; a full disk has one
+                raise _unusable_bundle(error) from error
+            raise
 
 
 def _explained(error: requests.RequestException) -> _DownloadError:
     if isinstance(error, requests.HTTPError) and (reply := error.response) is not None:
-        wait = reply.headers.get("Retry-After", "")
-        return _DownloadError(
-            f"the server replied {reply.status_code} {reply.reason}.{_complaint(reply.content)}",
-            retry=reply.status_code in (408, 429) or reply.status_code >= 500,
-            wait=float(wait) if wait.isdigit() else 0.0,
-        )
+        return _refusal(reply)
     if isinstance(error, requests.exceptions.SSLError):
-        return _DownloadError("the server's certificate could not be verified.")
+        for cause in _causes(error):
+            if isinstance(cause, ssl.SSLCertVerificationError):
+                return _DownloadError(
+                    f"the server's certificate could not be verified ({cause.verify_message}). "
+                    "Behind a proxy, set REQUESTS_CA_BUNDLE to its certificates."
+                )
+            if isinstance(cause, ssl.SSLError) and getattr(cause, "library", "") in ("X509", "PEM"):
+                return _unusable_bundle(cause)
+        return _DownloadError("the secure connection broke off.", retry=True)
+    if isinstance(error, requests.ConnectTimeout):
+        return _UnreachableError("the server did not answer in time.", retry=True)
+    if isinstance(error, requests.exceptions.ProxyError):
+        return _UnreachableError("the proxy failed or refused. Check HTTPS_PROXY.", retry=True)
     # requests wraps the failures to connect at all, but not those of an open connection.
     if error.args and isinstance(error.args[0], urllib3.exceptions.MaxRetryError):
-        return _UnreachableError("the server cannot be reached.")
+        return _OfflineError("the server cannot be reached.")
     if isinstance(error, requests.TooManyRedirects):
         return _DownloadError("the address redirects in a loop.")
     return _DownloadError("the connection stalled or broke off.", retry=True)
+
+
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    while error is not None:
+        yield error
+        error = error.__cause__ or error.__context__
+
+
+def _unusable_bundle(error: OSError) -> _DownloadError:
+    for variable in ("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE"):
+        if bundle := os.environ.get(variable):
+            return _DownloadError(
+                f"{variable} names {bundle}, which is missing or holds no certificates. "
+                "Correct it, or unset it."
+            )
+    return _DownloadError(f"the trusted certificates cannot be loaded ({error}).")
+
+
+def _refusal(reply: requests.Response) -> _DownloadError:
+    try:
+        body = next(reply.iter_content(5000), b"")
+    except requests.RequestException:  # the status stands even if its explanation is cut off
+        body = b""
+    try:
+        wait = urllib3.Retry().parse_retry_after(reply.headers.get("Retry-After", "0"))
+    except (urllib3.exceptions.InvalidHeader, ValueError, OverflowError):
+        wait = 0.0
+    return _DownloadError(
+        f"the server replied {reply.status_code} {reply.reason}.{_complaint(body)}",
+        retry=reply.status_code in (408, 429) or reply.status_code >= 500,
+        wait=wait,
+    )
 
 
 def _complaint(body: bytes) -> str:

@@ -1,12 +1,19 @@
 """Downloads from a server on loopback that serves the publishers' formats and their failures."""
 
+import datetime
+import email.utils
 import gzip
+import shutil
+import socketserver
+import ssl
+import subprocess
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import pytest
+import urllib3
 
 from bayes_demo.cli import main
 from bayes_demo.data import downloads, limits, read
@@ -100,14 +107,17 @@ def test_the_default_folder_is_the_users_cache(tmp_path, monkeypatch):
     [
         ((502, b"<html>Bad gateway</html>", {}), 1),
         ((429, b"", {"Retry-After": "7"}), 7),
+        ((429, b"", {"Retry-After": "soon"}), 1),
+        ((503, b"Servi", {"Content-Length": 500}), 1),
         ((200, BIRTHS[:100], {"Content-Length": len(BIRTHS)}), 1),
         ((200, BIRTHS[:100], {}), 1),
         ((200, b"<!DOCTYPE html><html>Down for maintenance</html>", {}), 1),
         ((200, world_bank_error(105, "Service currently unavailable"), {}), 1),
         ((None, b"", {}), 1),
     ],
-    ids=["gateway", "throttled", "cut off", "cut archive", "maintenance", "unavailable", "stalled"],
-)
+    ids=["gateway", "throttled", "garbled wait", "cut refusal", "cut off", "cut archive",
+         "maintenance", "unavailable", "stalled"],
+)  # fmt: skip
 def test_a_passing_failure_is_retried(reply, wait, server, tmp_path, monkeypatch):
     if reply[0] is None:
         monkeypatch.setattr(downloads, "TIMEOUT_SECONDS", 1)
@@ -138,6 +148,80 @@ def test_a_lasting_failure_keeps_the_old_file(reply, attempts, message, server, 
     assert server.asked.count("SP.DYN.CBRT.IN") == attempts
     assert old.read_bytes() == b"earlier"
     assert len(list(tmp_path.iterdir())) == 4  # the other three, and nothing half-written
+
+
+def test_retry_after_may_be_a_date(server, tmp_path):
+    later = datetime.datetime.now(datetime.UTC) + datetime.timedelta(hours=1)
+    server.script.append((503, b"", {"Retry-After": email.utils.format_datetime(later, True)}))
+    downloads.download("un", folder=tmp_path)
+    assert server.waits == [downloads.LONGEST_WAIT_SECONDS]
+
+
+def test_one_connect_timeout_is_not_offline(server, tmp_path, monkeypatch):
+    connect, timeouts = urllib3.util.connection.create_connection, [TimeoutError()]
+
+    def slow(*arguments, **options):
+        if timeouts:
+            raise timeouts.pop()
+        return connect(*arguments, **options)
+
+    monkeypatch.setattr(urllib3.util.connection, "create_connection", slow)
+    downloads.download("un", folder=tmp_path)
+    assert server.waits == [1]
+    timeouts += [TimeoutError()] * downloads.ATTEMPTS
+    with pytest.raises(InputError, match=r"(?s)CBRT.*did not answer.*PCAP.*did not answer"):
+        downloads.download("world-bank", folder=tmp_path)
+
+
+@pytest.fixture
+def secure(monkeypatch):
+    """Moves the UN's file to an https address on loopback, whose connections go to `greet`."""
+
+    class Handler(socketserver.BaseRequestHandler):
+        def handle(self):
+            self.server.greet(self.request)
+
+    with socketserver.TCPServer(("127.0.0.1", 0), Handler) as server:
+        server.greet = lambda connection: connection.recv(1 << 16)
+        server.handle_error = lambda *_: None
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        source = downloads.SOURCES["un"]
+        file = source.files[0]._replace(url=f"https://127.0.0.1:{server.server_address[1]}/un")
+        downloads.SOURCES["un"] = source._replace(files=(file,))
+        monkeypatch.delenv("REQUESTS_CA_BUNDLE", raising=False)
+        yield server
+        server.shutdown()
+
+
+def test_a_dropped_handshake_is_retried(server, secure, tmp_path):
+    with pytest.raises(InputError, match="connection broke off"):
+        downloads.download("un", folder=tmp_path)
+    assert server.waits == [1, 2, 4]
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl makes the certificate")
+def test_a_bad_certificate_is_not_retried(server, secure, tmp_path):
+    command = "openssl req -x509 -newkey ed25519 -nodes -subj /CN=test -keyout key -out cert"
+    subprocess.run(command.split(), cwd=tmp_path, check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(tmp_path / "cert", tmp_path / "key")
+    secure.greet = lambda connection: context.wrap_socket(connection, server_side=True)
+    with pytest.raises(InputError, match="certificate could not be verified"):
+        downloads.download("un", folder=tmp_path)
+    assert not server.waits
+
+
+@pytest.mark.parametrize("exists", [False, True])
+def test_an_unusable_bundle_is_named_and_stops_nothing_else(
+    exists, server, secure, tmp_path, monkeypatch
+):
+    if exists:
+        (tmp_path / "ca.pem").write_text("not a certificate")
+    monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(tmp_path / "ca.pem"))
+    with pytest.raises(InputError, match=r"REQUESTS_CA_BUNDLE names .*ca\.pem"):
+        downloads.download("un", "maddison", folder=tmp_path)
+    assert (tmp_path / "mpd2018.xlsx").is_file()
+    assert not server.waits
 
 
 def test_offline_is_one_line(server, tmp_path, capsys):
