@@ -39,6 +39,7 @@ _OTHER_CODES = {
 _SHARED_NAMES = {
     "georgia", "luxembourg", "jersey", "niger", "mexico", "macedonia", "guatemala", "panama",
     "lebanon", "jordan", "holland", "salvador", "congo", "azerbaijan", "moldavia", "mali",
+    "granada", "guadalupe", "luxemburg", "luxemburgo", "georgie", "georgien", "mexiko", "mexique",
 }  # fmt: skip
 
 _WORLD_BANK_AGGREGATES = frozenset(
@@ -51,8 +52,22 @@ _AGGREGATE = re.compile(
     rf"^{_COMPASS}(africa|asia|americas?|europe|oceania|caribbean)\b"
     r"|\b(low|middle|high) income\b|\b(countries|regions|small( island developing)? states)\b"
     r"|^(eu|ea|eea) ?\d*( \d{4})?$|^(efta|oecd|ida|ibrd|euro area|european union|arab world)\b"
+    r"|^european (economic area|free trade association)\b"
     r"|^(melanesia|polynesia|middle east|australia (and )?new zealand|not classified)\b"
     r"|demographic dividend|^fragile and conflict| (un|wb|sdg|mpd|who)$"
+)
+_M49_REGIONS = frozenset({
+    1, 2, 5, 9, 11, 13, 14, 15, 17, 18, 19, 21, 29, 30, 34, 35, 39, 53, 54, 57, 61, 62, 142, 143,
+    145, 150, 151, 154, 155, 199, 202, 419, 432, 513, 722, 747, 753,
+})  # fmt: skip
+_WORLD = re.compile(r"(the )?world( total)?|wld|owid wrl|global|total all countries or areas")
+_TOTAL = re.compile(
+    r"(\d+ )?((total[est]?|totaal|insgesamt|both|amb[oa]s|bada|begge|beide|yhteensa|ogołem)( .*)?"
+    r"|grand total|sub ?total|tot|sum|summe|summa|average|mean|gesamt|zusammen|ensemble|razem|alls"
+    r"|i alt|samtliga|all[ae]?|tous|tod[oa]s|tutti|whole country|(hela )?riket|hel[ae] landet"
+    r"|koko maa|france entiere|(todas las edades|tous ages|alle aldre|sukupuolet yhteensa)"
+    r"|all (ages|years|months|sexes|persons|causes|races|origins|areas|regions|states|provinces)"
+    r"( .*)?)"
 )
 
 
@@ -119,12 +134,22 @@ def find_country(label: str) -> Match | None:
     return _by_code().get(code) or _by_name().get(name_key(label))
 
 
+def is_shared_name(label: str) -> bool:
+    """Whether a country's name is also that of a province, county or town."""
+    return name_key(label) in _SHARED_NAMES
+
+
+def is_un_region(label: str) -> bool:
+    """Whether the UN gives this number to a group of countries."""
+    return label.isdecimal() and (int(label) >= 900 or int(label) in _M49_REGIONS)
+
+
 def is_world(label: str) -> bool:
-    return plain_words(label) in {"world", "the world", "wld", "owid wrl", "world total", "global"}
+    return bool(_WORLD.fullmatch(plain_words(label)))
 
 
 def is_total(label: str) -> bool:
-    return plain_words(label) in {"total", "totals", "grand total", "sum", "all", "average", "mean"}
+    return bool(_TOTAL.fullmatch(plain_words(label)))
 
 
 def is_aggregate(label: str) -> bool:

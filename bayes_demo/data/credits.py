@@ -16,6 +16,15 @@ HUMAN_MORTALITY_DATABASE = (
     "California, Berkeley, and French Institute for Demographic Studies (mortality.org). "
     "Its user agreement applies."
 )
+HUMAN_FERTILITY_DATABASE = (
+    "Human Fertility Database. Max Planck Institute for Demographic Research and Vienna Institute "
+    "of Demography (humanfertility.org). Its user agreement applies."
+)
+OECD = "OECD (data-explorer.oecd.org). Its terms and conditions apply."
+CDC_WONDER = (
+    "Centers for Disease Control and Prevention, National Center for Health Statistics, on CDC "
+    "WONDER (wonder.cdc.gov). The file's own footer gives the citation."
+)
 MADDISON_2018 = (
     "Maddison Project Database, version 2018. Bolt, Inklaar, de Jong and van Zanden (2018), "
     "Rebasing 'Maddison', Maddison Project Working Paper 10. Its terms require this citation."

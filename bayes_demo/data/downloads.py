@@ -184,7 +184,8 @@ def _fetch(file: RemoteFile, folder: Path, console: Console) -> None:
             path.replace(folder / file.name)
     except OSError as error:
         raise InputError(
-            f"Cannot write to {folder}: {error.strerror or error}. Choose another folder with --out."
+            f"Cannot write to {folder}: {error.strerror or error}. "
+            "Choose another folder with --out."
         ) from error
 
 

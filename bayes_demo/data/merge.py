@@ -17,7 +17,7 @@ import pandas as pd
 
 from bayes_demo.arrays import BoolArray
 from bayes_demo.data import limits, rates
-from bayes_demo.data.panel import RATES, Panel
+from bayes_demo.data.panel import RATES, Panel, with_note
 from bayes_demo.data.phrases import counted, listing
 from bayes_demo.data.readers.options import Needs
 from bayes_demo.data.readers.sheet import Piece, Series
@@ -73,7 +73,15 @@ def merge(pieces: list[Piece], needs: Needs, notes: Iterable[str] = ()) -> Panel
         credits += piece.credits
     if idle:
         merger.notes.append(f"Nothing was needed from {listing(idle)}.")
-    return Panel(frame, units, notes=[*told, *merger.notes, *notes], credits=credits, tables=tables)
+    panel = Panel(
+        frame, units, notes=[*told, *merger.notes, *notes], credits=credits, tables=tables
+    )
+    read = [piece.units for piece in pieces if piece.label not in idle]
+    empty = pd.concat([units[:0], *read]).drop(index=panel.units.index, errors="ignore")["name"]
+    if len(empty):
+        names = listing(empty.unique(), 40)
+        return with_note(panel, f"Skipped, with no values in the columns that were read: {names}.")
+    return panel
 
 
 def _renamed(series: Series) -> Series:
@@ -95,6 +103,8 @@ def _what_was_read(piece: Piece, taken: list[str]) -> str:
     if years:
         first, last = min(y.min() for y in years), max(y.max() for y in years)
         sentence += f": {counted(len(piece.units), 'unit')}, {first:g}-{last:g}"
+    if piece.unit_columns:
+        sentence += f"; units from the column {listing(piece.unit_columns)}"
     if piece.projections:
         first = min(series.values["year"].min() for series in piece.projections)
         sentence += f"; projections (from {first:g}) are not used as observations"

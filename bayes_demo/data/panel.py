@@ -1,7 +1,9 @@
 """The validated table of indicators by unit and year that every model starts from."""
 
+import copy
 import difflib
 import html
+import re
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 
@@ -184,6 +186,13 @@ class Panel:
         )
 
 
+def with_note(panel: Panel, note: str) -> Panel:
+    """The same panel with one more note, without checking its values again."""
+    noted = copy.copy(panel)
+    noted._notes = tuple(dict.fromkeys([*panel.notes, note]))
+    return noted
+
+
 class _UnitFinder:
     """Turns what a user typed into the codes of a panel's units."""
 
@@ -202,6 +211,14 @@ class _UnitFinder:
             raise InputError(f"{quoted(label)} could be {listing(codes)}. Use one of these codes.")
         if codes:
             return codes[0]
+        uncoded = [
+            code
+            for known, codes in self.labels.items()
+            for code in codes
+            if re.sub(r"^\d+ ", "", known) == gazetteer.plain_words(label)
+        ]
+        if len(uncoded) == 1:  # Albacete for "02 Albacete"
+            return uncoded[0]
         country = gazetteer.find_country(label)
         return country.code if country and country.code in self.units.index else None
 

@@ -1,5 +1,8 @@
 """Rates from counts: births and deaths over the people at risk."""
 
+import re
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -39,6 +42,12 @@ def crude_rate(rate: str, counts: Series, people: Series) -> tuple[Series, str] 
     if len(values) < len(events):
         note += f"; {counted(len(events) - len(values), 'count')} had no {people.name} to go with"
     return Series(rate, values, counts.file, rate, counts.folder), f"{note}."
+
+
+def ingredients_used(notes: Iterable[str]) -> set[str]:
+    """The counts and populations that these notes of `crude_rate` say went into a rate."""
+    found = (re.search(r": c[bd]r is (\w+) per 1,000 of (\w+)", note) for note in notes)
+    return {name for match in found if match for name in match.groups()}
 
 
 def _population_at(events: pd.DataFrame, people: pd.DataFrame) -> tuple[np.ndarray, int]:

@@ -9,8 +9,9 @@ from pathlib import Path
 import pandas as pd
 
 from bayes_demo.data.merge import merge
-from bayes_demo.data.panel import Panel
+from bayes_demo.data.panel import Panel, with_note
 from bayes_demo.data.phrases import listing
+from bayes_demo.data.rates import ingredients_used
 from bayes_demo.data.readers import containers
 from bayes_demo.data.readers.containers import Opener
 from bayes_demo.data.readers.interpret import interpret
@@ -69,7 +70,19 @@ def read(
             f"{listing([*panel.indicators, *panel.tables])}. To rename one of them, use "
             f"--indicator COLUMN={idle[0]}."
         )
-    return panel
+    if not len(panel.frame) and not panel.tables:
+        sought = f" for {listing(sorted(reader.needs.names))}" if reader.needs.names else ""
+        raise InputError(f"The data yield no values{sought}. {' '.join(panel.notes[:6])}")
+    return naming_unused(panel, reader.needs.names or ())
+
+
+def naming_unused(panel: Panel, needs: Iterable[str]) -> Panel:
+    """The panel, with a note on the indicators that a command with these needs passes over."""
+    needs = set(needs)
+    unused = [n for n in panel.indicators if n not in needs | ingredients_used(panel.notes)]
+    if not needs or not unused:
+        return panel
+    return with_note(panel, f"Unused columns, unless an option names them: {listing(unused, 40)}.")
 
 
 class _Reader:

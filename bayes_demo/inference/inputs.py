@@ -12,9 +12,10 @@ type Countries = str | Sequence[str] | None
 
 
 def as_panel(data: Data, needs: tuple[str, ...]) -> Panel:
-    """A panel as it is, the bundled one for None, and anything else through `read`."""
+    """The bundled panel for None; else the data, with a note on what is not among `needs`."""
     from bayes_demo.data import bundled, read
+    from bayes_demo.data.reading import naming_unused
 
     if data is None:
         return bundled()
-    return data if isinstance(data, Panel) else read(data, needs=needs)
+    return naming_unused(data, needs) if isinstance(data, Panel) else read(data, needs=needs)

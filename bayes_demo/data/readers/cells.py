@@ -1,4 +1,4 @@
-"""Numbers, years and ages as people type them."""
+"""Numbers as people type them, and the marks that they put on any cell."""
 
 import re
 from collections.abc import Callable
@@ -15,11 +15,19 @@ MISSING = (
     "", ".", "..", "...", "…", ":", "-", "--", "---", "\u2013", "\u2014", "\u2212", "?", "x", "*",
     "na", "n/a", "n.a.", "n.a", "n.d.", "nd", "nan", "<na>", "null", "none", "nil", "missing",
     "unknown", "no data", "not available", "#n/a", "#na", "#nv", "#div/0!", "#value!", "\\n",
+    "....", ".....", "......", "/", "not applicable", "suppressed", "unreliable", "[x]", "[z]",
 )  # fmt: skip
-LATEST_YEAR = 3000
 
-# Eurostat's flags, footnote marks and unit signs, which follow a number.
-_MARKS = r"(\s+[bcdefimnprsuz]{1,3}|\s*(\*+|[†‡‰]|\([a-z]\)|\[\w{1,2}\]))+$"
+_INVISIBLE = "[\u200b-\u200f\u2060\ufeff\u00ad]"
+_FOOTNOTE = (
+    r"\*+|[†‡§¹²³⁰⁴-⁹⁽⁾]+|\[(?:(?i:note|footnote|fn|nb|n) ?)?\w{1,3}\]|\[citation needed\]"
+    r"|\((?i:\*+|[1-9]\d?|[a-eg-ln-s]|prov\.?|(?:provisional|preliminary|revised|unreliable)[a-z ]*"
+    r"|est\.?|estimated?)\)"
+)
+_FOOTNOTES = re.compile(rf"(?:\s*(?:{_FOOTNOTE}))+$|^[*†]+")
+_UNMARKED = re.compile(r"[A-Za-z0-9._-]+( [A-Za-z0-9._-]+)*")
+# What may follow a number: also Eurostat's flags, other offices' letters, and the per mille sign.
+_MARKS = rf"(\s+[bcdefimnprsuz]{{1,3}}|\s+[EPR]|\s+\d\)|[\s\xa0]*({_FOOTNOTE}|‰|\([a-z]\)))+$"
 _PLAIN = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # East Asian keyboards
 _SUFFIXES = {"k": 1e3, "M": 1e6, "B": 1e9}  # Gapminder writes 12.3k
@@ -68,8 +76,18 @@ def mapped(cells: pd.Series, convert: Callable[[str], object]) -> np.ndarray:
     return np.array([convert(text) for text in texts])[positions]
 
 
+def without_marks(text: str) -> str:
+    """A label without footnote marks or stray spaces: "Sweden" of "Sweden [a]"."""
+    if _UNMARKED.fullmatch(text):
+        return text
+    text = " ".join(re.sub(_INVISIBLE, "", text).split())
+    if text.count(")") > text.count("("):
+        text = re.sub(r" ?[\da-z]\)$", "", text)
+    return _FOOTNOTES.sub("", text).strip()
+
+
 def is_blank(text: str) -> bool:
-    return text.lower() in MISSING
+    return text.lower() in MISSING or without_marks(text).lower() in MISSING
 
 
 def decimal_sign(cells: pd.Series, never_grouped: bool = False) -> str:
@@ -107,8 +125,11 @@ def read_numbers(cells: pd.Series, decimal: str = "", *, never_grouped: bool = F
 
     wide = text.str.contains("[\uff01-\uff5e]").to_numpy()
     text[wide] = text[wide].str.translate(_FULL_WIDTH)
-    text = text.str.replace(_MARKS, "", regex=True).str.strip()
     missing = text.str.lower().isin(MISSING).to_numpy()
+    text = text.str.replace(rf"{_INVISIBLE}|^[*†]+", "", regex=True).str.strip()
+    text = text.str.replace(r"(\d)[EPRepr]$", r"\1", regex=True)
+    text = text.str.replace(_MARKS, "", regex=True).str.strip()
+    missing = missing | text.str.lower().isin(MISSING).to_numpy()
     text = text.str.replace("^[\u2212\u2013]", "-", regex=True)
     text = text.str.replace(r"^['$€£]\s*", "", regex=True)
     text = text.str.replace("(\\d)[ '\u2019\u00a0\u202f\u2009](\\d{3})", r"\1\2", regex=True)
@@ -137,68 +158,3 @@ def read_numbers(cells: pd.Series, decimal: str = "", *, never_grouped: bool = F
 
 def _cast(text: pd.Series) -> FloatArray:
     return np.asarray(pc.cast(pa.array(text), pa.float64()).to_numpy(zero_copy_only=False))
-
-
-_YEAR = re.compile(r"(?:yr|year|[xy_'])? ?(-?\d{1,4}(?:\.\d+)?)(?: ?\[yr\d+\]| ?\*+| ?\(\w\))?")
-_PERIOD = re.compile(r"(\d{4}) ?(?:[-\u2013\u2014/_]|to) ?(\d{4}|\d{1,2})")
-_MONTH = r"(jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
-_DATE = re.compile(
-    rf"((\d{{1,2}}[-/. ] ?){{1,2}}|(\d{{1,2}}[-. ] ?)?{_MONTH}[- ](\d{{1,2}},? )?)(?P<last>\d{{4}})"
-    r"([ t]\d\d?:.*)?|(?P<first>\d{4})([-/.]\d{1,2}[-/.]\d{1,2}([ t]\d\d?:.*)?|-0[17]|0[17]01|1231)"
-)
-
-
-def read_period(text: str) -> tuple[float, float]:
-    """The first and last year that a cell names: the same for a year or a date, NaN if neither."""
-    text = text.strip().lower()
-    if re.fullmatch(r"[12][,. \u00a0\u202f']\d{3}([.,]0+)?", text):
-        text = text[0] + text[2:5]
-    if (period := _PERIOD.fullmatch(text)) and text[4:] not in ("-01", "-07"):
-        first, last = int(period[1]), int(period[1][: 4 - len(period[2])] + period[2])
-        last += 10 ** len(period[2]) if last < first and len(period[2]) < 4 else 0
-        if 0 <= last - first <= (100 if len(period[2]) == 4 else 25):
-            return first, last
-        return np.nan, np.nan
-    if re.fullmatch(r"\d{3}0s", text):
-        return int(text[:4]), int(text[:4]) + 9
-    if single := _YEAR.fullmatch(text.replace(",", ".")):
-        year = float(single[1])
-    elif date := _DATE.fullmatch(text):
-        year = float(date["first"] or date["last"])
-    else:
-        year = np.nan
-    return (year, year) if year <= LATEST_YEAR else (np.nan, np.nan)
-
-
-def read_years(cells: pd.Series) -> tuple[FloatArray, FloatArray]:
-    """Each cell's middle year, and the number of years that it covers."""
-    positions, texts = distinct(cells)
-    first, last = np.array([read_period(text) for text in texts], dtype=float).reshape(-1, 2).T
-    is_period = last > first
-    # 1950-1955 followed by 1955-1960 is five years from July to July; 1950-1954 includes both.
-    ends_shared = bool(np.isin(last[is_period], first[is_period]).any())
-    length = np.where(is_period, last - first + (not ends_shared), 1.0)
-    split_year = np.array([bool(re.fullmatch(r"\d{4}/\d+", text)) for text in texts], dtype=bool)
-    length[split_year & (last - first == 1)] = 1.0
-    return ((first + last) / 2)[positions], length[positions]
-
-
-def heading_year(heading: str) -> tuple[str, str] | None:
-    """The indicator, if any, and the year of a wide table's heading: "1950", "cbr_1950"."""
-    if read_period(heading)[0] >= 1000:
-        return "", heading
-    found = re.fullmatch(r"(.*[^\d\s_.(-])[\s_.(-]*([12]\d{3})\)?", heading)
-    return (found[1], found[2]) if found and not re.search(r"(?i)\bper$", found[1]) else None
-
-
-def read_age(text: str) -> float:
-    """The age at which a group starts: 1 for "1-4", 110 for "110+". NaN for a total."""
-    text = text.strip().lower()
-    if re.fullmatch(r"(<|under |less than |y_lt) ?\d+( years?)?", text):
-        return 0.0
-    found = re.fullmatch(
-        r"(?:ages? |y_ge|y)?(\d{1,3})(?:\.0)?"
-        r"(?: ?(?:[-\u2013_]|to) ?\d{1,3}| ?\+| and over)?( years?)?",
-        text,
-    )
-    return float(found[1]) if found else np.nan

@@ -11,12 +11,14 @@ import pandas as pd
 
 from bayes_demo.data.phrases import counted, quoted
 from bayes_demo.data.readers import cells as parse
+from bayes_demo.data.readers import labels, times
+from bayes_demo.data.readers.languages import SEXES
 from bayes_demo.data.readers.sheet import NotATableError, Sheet
 from bayes_demo.data.readers.vocabulary import meaning_of, role_of, snake_case
 
 SEARCHED_ROWS = 200
 
-_KEYS = {"year", "code", "name", "local", "origin", "destination", "age"}
+_KEYS = {"year", "code", "name", "local", "origin", "destination", "age", "part"}
 _REMARK = re.compile(r"(?i)#\s|(sources?|notes?|data from database|last updated?|quelle)\s*:")
 _UNITS = re.compile(r"(?i)\(?((in )?(thousands|millions|persons|years?)|%|‰|(\w+ )?per .*)\)?")
 
@@ -32,18 +34,23 @@ def _evidence(row: Sequence[str]) -> int:
     filled = _filled(row)
     if len(filled) < 2 or filled[0].endswith(":"):
         return 0
+    if re.search(r'[\t;|] ?"?\d{4}', filled[-1]):  # split at the wrong delimiter
+        return 0
     roles = [role_of(cell)[0] for cell in filled]
     keys = sum(role in _KEYS for role in roles)
-    dated = [found for cell in filled if (found := parse.heading_year(cell))]
-    steps = np.diff([parse.read_period(year)[0] for _, year in dated])
-    in_order = (steps > 0).all() or (steps < 0).all()
+    dated = [found for cell in filled if (found := times.heading_year(cell))]
+    steps = np.diff([times.read_time(year).first for _, year in dated])
+    # Months and indicators repeat a year, but a row of values does not repeat a whole cell.
+    in_order = ((steps >= 0).all() or (steps <= 0).all()) and len(set(dated)) == len(dated)
     if len(dated) >= 2 and (keys or (in_order and 2 * len(dated) > len(filled))):
         return keys + len(dated)
     known = sum(map(bool, roles)) + sum(meaning_of(cell).known for cell in filled[:100])
     numbers = sum(cell[0].isdigit() for cell in filled)
     if (keys and known >= 2) or ("year" in roles and not numbers):
         return known
-    return 0
+    divisions = sum(snake_case(cell) in SEXES for cell in filled[:100])
+    months = sum(bool(labels.read_part(cell)) for cell in filled[:100] if len(cell) > 1)
+    return divisions + months if not numbers and (divisions > 1 or months > 3) else 0
 
 
 def find_header(rows: Rows, *, full_width: bool = False) -> tuple[int, int]:
@@ -79,7 +86,7 @@ def headings_at(rows: Rows, position: int) -> Sequence[str]:
 def name_columns(sheet: Sheet, headings: Sequence[str]) -> Sheet:
     """Put headings on a sheet's cells, and drop the rows and columns that hold no data."""
     cells = sheet.cells.set_axis(range(len(headings)), axis="columns")
-    headings = [" ".join(heading.replace("\ufeff", "").split()) for heading in headings]
+    headings = [" ".join(re.sub("[\ufeff\u200b]", "", heading).split()) for heading in headings]
     filled = pd.DataFrame({i: _is_filled(column) for i, column in cells.items()})
     kept = filled.any(axis="columns").to_numpy()
     if not kept.any():
@@ -110,9 +117,9 @@ def name_columns(sheet: Sheet, headings: Sequence[str]) -> Sheet:
     for position, heading in enumerate(headings):
         if not heading and not filled[position].any():
             continue
-        name = heading if snake_case(heading) else f"Unnamed: {position}"
+        name = heading if snake_case(heading) or heading == "#" else f"Unnamed: {position}"
         if name in columns and not columns[name].equals(cells[position]):
-            if role_of(name)[0] or meaning_of(name).known or parse.heading_year(name):
+            if role_of(name)[0] in _KEYS or meaning_of(name).known or times.heading_year(name):
                 raise sheet.error(f"two columns are headed {quoted(name)}. Remove or rename one.")
             name = f"{name} {position + 1}"
         columns[name] = cells[position]

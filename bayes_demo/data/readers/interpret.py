@@ -1,30 +1,24 @@
 """From a sheet's cells to indicators by unit and year, or to one of the other tables."""
 
-import datetime
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from bayes_demo.arrays import IntArray
 from bayes_demo.data.countries import plain_words
 from bayes_demo.data.panel import RATES
-from bayes_demo.data.phrases import counted, listing, quoted
+from bayes_demo.data.phrases import listing, quoted
 from bayes_demo.data.readers import cells as parse
-from bayes_demo.data.readers import layout, publishers, tables, units
+from bayes_demo.data.readers import labels, layout, publishers, tables
 from bayes_demo.data.readers import vocabulary as words
-from bayes_demo.data.readers.layout import Roles
-from bayes_demo.data.readers.measures import COUNTS, Rows, decimal_of, looks_like_counts
+from bayes_demo.data.readers.keys import keyed_rows
+from bayes_demo.data.readers.measures import COUNTS, EVENTS, Rows, looks_like_counts
 from bayes_demo.data.readers.options import Declarations, Needs
-from bayes_demo.data.readers.sheet import NotATableError, Piece, Series, Sheet
+from bayes_demo.data.readers.roles import UNIT_ROLES, Roles, free_columns, is_text, sample
+from bayes_demo.data.readers.sheet import NotATableError, Piece, Series, Sheet, shown
 from bayes_demo.data.readers.vocabulary import Meaning
 from bayes_demo.errors import InputError
-
-_SUMMARY = re.compile(r"((grand |sub ?)?totals?|sum|summe|average|mean|median|all years)\b")
-_PROJECTED = re.compile(r"(?i)variant\W*_*medium|project(ion|ed)")
-_YES = {"1", "true", "yes", "y", "t", "projection", "projected", "forecast"}
 
 
 @dataclass
@@ -40,10 +34,11 @@ class Column:
 
 def interpret(sheet: Sheet, declared: Declarations, needs: Needs, *, only_needed: bool) -> Piece:
     """Read a sheet. With `only_needed`, whatever the command cannot use is passed over."""
+    own_headings = " ".join(sheet.cells).lower()
     publishers.adapt(sheet)
     subject = declared.for_sheet(sheet)
     roles = layout.arrange(sheet, bool(subject or declared.waiting or _subject_by_name(sheet)[0]))
-    measures = _measure_headings(sheet, roles)
+    measures = _measure_headings(sheet, roles, declared, needs)
     piece = Piece(sheet.label, pd.DataFrame(columns=["name", "kind"]), notes=sheet.notes)
     piece.publisher, piece.credits = sheet.publisher, [sheet.credit] if sheet.credit else []
     wanted = needs if only_needed else Needs()
@@ -56,36 +51,75 @@ def interpret(sheet: Sheet, declared: Declarations, needs: Needs, *, only_needed
         if "attributes" in wanted:
             piece.tables["attributes"] = tables.attributes(sheet, roles)
     elif "age" in roles:
-        subject = subject or sheet.subject or _subject_by_name(sheet)[0]
+        subject = (
+            subject or sheet.subject or ("" if declared.waiting else _subject_by_name(sheet)[0])
+        )
+        measures = tables.spread_indicators(sheet, roles, measures)
         columns = tables.age_columns(sheet, roles, measures, subject, declared)
-        columns = [c for c in columns if wanted.can_use(c.table) or wanted.can_use(c.measure)]
+        columns = [
+            column
+            for column in columns
+            if any(map(wanted.can_use, (column.table, column.measure, column.overall.name)))
+        ]
+        sheet.unused += [h for h in measures if h not in {column.heading for column in columns}]
         if columns:
-            rows = _keyed_rows(sheet, roles, measures)
+            rows = keyed_rows(sheet, roles, measures, subject)
             piece.units = rows.units
-            piece.tables, piece.series = tables.by_age(rows, columns)
+            piece.tables, piece.series = tables.by_age(rows, columns, roles["age"])
     else:
         _read_indicators(piece, sheet, roles, measures, subject, declared, needs, wanted)
+
+    if "year" in roles and "origin" not in roles:
+        taken = [roles[role] for role in UNIT_ROLES if role in roles]
+        piece.unit_columns = [shown(h) for h in taken if h.lower() in own_headings]
+        if sheet.unused:
+            unused = dict.fromkeys(shown(heading, str) for heading in sheet.unused)
+            sheet.note(f"unused columns: {listing(unused, 40)}.")
+    if not (only_needed or piece.series or piece.projections or piece.tables):
+        why = " ".join(note for note in sheet.notes if "left out" in note.lower())
+        raise NotATableError(f"{sheet.label} yields no values. {why or 'Check its headings.'}")
     return piece
 
 
-def _measure_headings(sheet: Sheet, roles: Roles) -> list[str]:
-    free = layout.free_columns(sheet, roles)
-    measures = [
-        heading
-        for heading in free
-        if words.role_of(heading)[0] not in ("code", "year", "age")
-        and not words.snake_case(heading).endswith("_source")
-        and not re.fullmatch(r"(?i)index|row|id|no\.?|#", heading)
-    ]
-    named = [heading for heading in measures if not heading.startswith("Unnamed: ")]
-    for heading in set(measures) - set(named):
-        if named and heading != sheet.cells.columns[0] and not layout.is_text(sheet.cells[heading]):
-            sheet.note(f"left out column {int(heading.split()[1]) + 1}, which has no heading.")
-    return named or measures
+def _measure_headings(
+    sheet: Sheet, roles: Roles, declared: Declarations, needs: Needs
+) -> list[str]:
+    """The columns of values. Any other that holds something and plays no role is unused."""
+    free = free_columns(sheet, roles)
+    names = {words.snake_case(h) for h in free} | {words.meaning_of(h).name for h in free}
+    keys = set(map(plain_words, roles.values()))
+
+    def is_measure(heading: str) -> bool:
+        if declared.for_column(heading) or words.meaning_of(heading).known or heading == "value":
+            return True
+        asked = needs.names is not None and words.snake_case(heading) in needs
+        is_key = words.role_of(heading)[0] in ("code", "year", "part", "day", "age", "sex")
+        if (is_key or words.is_auxiliary(heading)) and not asked:
+            return False
+        return not is_text(sheet.cells[heading])
+
+    measures = [heading for heading in free if is_measure(heading)]
+    named = [h for h in measures if not h.startswith("Unnamed: ") or declared.for_column(h)]
+    measures = named or measures[-1:]
+    for heading in free:
+        name = words.snake_case(heading)
+        # A key's second spelling, such as "Year Code" beside "Year", says nothing more.
+        is_twin = (words.code_stem(heading) or plain_words(heading)) in keys
+        is_source = name.endswith("_source") and name.removesuffix("_source") in names
+        if heading in measures or is_twin or is_source:
+            continue
+        if texts := sample(sheet.cells[heading]):
+            # A column with one value may say that all the rows are a part of the whole.
+            texts = [text for text in texts if not labels.is_everyone(text)]
+            narrows = words.is_grouping(heading) and not words.is_auxiliary(heading)
+            if narrows and len(texts) == 1 and not words.role_of(heading)[0]:
+                heading = f"{heading} ({quoted(texts[0])})"
+            sheet.unused.append(heading)
+    return measures
 
 
 def _check_is_attribute_table(sheet: Sheet, roles: Roles, measures: list[str]) -> None:
-    keys = [roles[role] for role in layout.UNIT_ROLES if role in roles]
+    keys = [roles[role] for role in UNIT_ROLES if role in roles]
     over_time = any(
         words.meaning_of(h).name in ("cbr", "cdr", "births", "deaths") for h in measures
     )
@@ -96,77 +130,6 @@ def _check_is_attribute_table(sheet: Sheet, roles: Roles, measures: list[str]) -
             f"{listing(map(quoted, sheet.cells))}. Start it with a row such as country, year, "
             "cbr, cdr."
         )
-
-
-def _keyed_rows(sheet: Sheet, roles: Roles, measures: list[str]) -> Rows:
-    """Read the keys, and drop from the sheet the rows that hold no data."""
-    year, period = parse.read_years(sheet.cells[roles["year"]])
-    kept = ~np.isnan(year)
-    if not kept.all():
-        _check_undated(sheet, roles, measures, sheet.cells[~kept])
-    # A footer in a wide table, or a unit that is listed without values, is not a unit.
-    has_value = np.zeros(len(kept), dtype=bool)
-    for heading in measures:
-        column = sheet.cells[heading]
-        filled = (
-            ~column.str.lower().isin(parse.MISSING) if column.dtype == "str" else column.notna()
-        )
-        has_value |= filled.to_numpy()
-    kept &= has_value
-    if not kept.any():
-        raise NotATableError(f"{sheet.label} has no values. Check that it is the right file.")
-    if not kept.all():
-        sheet.cells, year, period = sheet.cells[kept], year[kept], period[kept]
-
-    codes, described = units.identify(sheet, roles)
-    keys = pd.DataFrame(
-        {"code": codes, "year": year, "period": period}, index=sheet.cells.index, copy=False
-    )
-    this_year = datetime.date.today().year
-    last_observed = this_year - 1 if year.max() > this_year else this_year
-    keys["projection"] = year > (sheet.projected_after or last_observed)
-    if "projection" in roles:
-        keys["projection"] |= parse.mapped(sheet.cells[roles["projection"]], _is_yes)
-    elif sheet.projected_after is None and keys["projection"].any():
-        sheet.note(
-            f"it runs to {year.max():g} without marking projections. Years from {this_year} count "
-            "as projected; if earlier ones are too, cut them off with --until."
-        )
-    if "sex" in roles:
-        keys["sex"] = pd.Categorical(parse.mapped(sheet.cells[roles["sex"]], _sex))
-    if "age" in roles:
-        keys["age"] = parse.mapped(sheet.cells[roles["age"]], parse.read_age)
-    rows = Rows(sheet, keys, described, decimal_of(sheet, measures))
-    if not roles.keys() & set(layout.UNIT_ROLES):
-        rows.remedy_for_repeats = "No column names the country or unit: add one, headed country."
-    return rows
-
-
-def _is_yes(text: str) -> bool:
-    return text.lower() in _YES
-
-
-def _sex(text: str) -> str:
-    return words.SEXES.get(plain_words(text), words.snake_case(text))
-
-
-def _check_undated(sheet: Sheet, roles: Roles, measures: list[str], undated: pd.DataFrame) -> None:
-    """Rows without a year may be footers or totals, but must not hold an observation."""
-    has_value = np.zeros(len(undated), dtype=bool)
-    for heading in measures:
-        has_value |= ~np.isnan(parse.read_numbers(undated[heading]).values)
-    for role in {"year", *layout.UNIT_ROLES} & roles.keys():
-        has_value &= ~parse.mapped(undated[roles[role]], lambda t: bool(_SUMMARY.match(t.lower())))
-    if has_value.any():
-        text = parse.as_text(undated[roles["year"]][has_value].iloc[0])
-        raise sheet.error(
-            f"{f'{quoted(text)} is not a year' if text else 'the year is missing'}. Write a "
-            "year (1950), a period (1950-1955) or a date with a four-digit year.",
-            undated.index[has_value][0],
-        )
-    sheet.note(
-        f"skipped {counted(len(undated), 'row')} of text or totals, from row {undated.index[0]}."
-    )
 
 
 def _subject_by_name(sheet: Sheet) -> tuple[str, str]:
@@ -185,16 +148,22 @@ def _subject_by_name(sheet: Sheet) -> tuple[str, str]:
 def _split_columns(sheet: Sheet, roles: Roles, measures: list[str]) -> Iterator[Column]:
     """Each measure's cells. With an indicator column, the values under each of its labels."""
     values = [heading for heading in measures if words.says_nothing(heading)]
-    if "indicator" in roles and (values or len(measures) == 1):
-        value = (values or measures)[0]
+    stacked = "indicator" in roles and (values or len(measures) == 1)
+    if stacked or (len(values) == 1 and "measured in" in roles):
+        value, index = (values or measures)[0], sheet.cells.index
         measures = [heading for heading in measures if heading != value]
-        positions, labels = parse.distinct(sheet.cells[roles["indicator"]])
-        label_of, labels = pd.factorize(pd.Series(labels).str.lower())
-        groups = pd.Series(positions).groupby(label_of[positions]).indices
-        for group, rows in groups.items():
-            label = labels[group]
-            cells = sheet.cells[value].iloc[rows]
-            yield Column(label, cells, rows, words.meaning_of(label), words.snake_case(label))
+        names = (
+            sheet.cells[roles["indicator"]] if "indicator" in roles else pd.Series("value", index)
+        )
+        if "measured in" in roles:
+            names = names.astype("str") + "\x01" + sheet.cells[roles["measured in"]].astype("str")
+            names = pd.Series(parse.mapped(names, lambda t: words.with_unit(*t.split("\x01"))))
+        positions, texts = parse.distinct(names)
+        text_of, lowered = pd.factorize(pd.Series(texts).str.lower())
+        for group, rows in pd.Series(positions).groupby(text_of[positions]).indices.items():
+            meaning = words.meaning_of(texts[positions[rows[0]]])
+            label, cells = lowered[group], sheet.cells[value].iloc[rows]
+            yield Column(label, cells, rows, meaning, words.snake_case(label))
     for heading in measures:
         meaning, own_name = words.meaning_of(heading), words.snake_case(heading)
         yield Column(heading, sheet.cells[heading], slice(None), meaning, own_name)
@@ -207,9 +176,15 @@ def _name_columns(
     for column in columns:
         if name := declared.for_column(column.heading):
             column.meaning = words.meaning_of(name)._replace(rank=-1, known=True)
-    blank = [c for c in columns if words.says_nothing(c.heading) and not c.meaning.known]
-    by_sex = {c.own_name for c in blank} >= {"female", "male"}
-    unclear = blank if by_sex else blank[:1]
+    sexes = labels.read_sexes([c.heading for c in columns if not c.meaning.known])
+    by_sex = set(sexes.values()) >= {"female", "male"}
+    blank = [
+        column
+        for column in columns
+        if not column.meaning.known
+        and (words.says_nothing(column.heading) or (by_sex and sexes[column.heading]))
+    ]
+    unclear = blank if by_sex else blank[:1] + [c for c in blank[1:] if _per(c)]
     # Our World in Data rewords its headings, but names each file after its chart.
     charted = sheet.publisher == "Our World in Data" and words.mentioned(sheet.file) in RATES
     lone = len(columns) == 1
@@ -229,8 +204,13 @@ def _name_columns(
     if not subject:
         subject, where = _subject_by_name(sheet)
         # A file called "births" may hold counts or rates; only large numbers settle it.
-        if subject in COUNTS and not looks_like_counts(unclear[-1].cells):
+        if subject in COUNTS and not any(_per(c) or looks_like_counts(c.cells) for c in unclear):
             subject = ""
+        if not subject and sheet.likely_subject:
+            subject, where = sheet.likely_subject, "publisher's layout"
+        held = subject in {column.meaning.name for column in columns if column.meaning.known}
+        if (held or not subject) and len(blank) < len(columns) and unclear[0].own_name != "value":
+            return  # beside columns that have names, "men" or "mean" is a name too
         if not subject:
             raise NotATableError(
                 f"{sheet.label} does not say what its values are. Say so with --indicator "
@@ -239,11 +219,16 @@ def _name_columns(
             )
         sheet.note(f"the {where} says that the values are {subject}.")
     for column in unclear:
-        column.meaning = meaning = words.meaning_of(subject)
+        as_rate = words.meaning_of(f"{subject} {_per(column)}")
+        column.meaning = meaning = as_rate if as_rate.known else words.meaning_of(subject)
         column.own_name = meaning.name
-        if column.heading.lower() in ("female", "male"):
-            column.own_name = f"{meaning.name}_{column.heading.lower()}"
+        if (sex := sexes.get(column.heading)) in ("female", "male"):
+            column.own_name = f"{meaning.name}_{sex}"
             column.meaning = Meaning(column.own_name, scale=meaning.scale)
+
+
+def _per(column: Column) -> str:
+    return words.denominator_in(column.heading) if words.says_nothing(column.heading) else ""
 
 
 def _settle_rivals(sheet: Sheet, columns: list[Column], needs: Needs) -> None:
@@ -251,7 +236,9 @@ def _settle_rivals(sheet: Sheet, columns: list[Column], needs: Needs) -> None:
     holders: dict[tuple[str, bool], Column] = {}
     for column in sorted(columns, key=lambda column: column.meaning.rank):
         name = column.meaning.name
-        holder = holders.setdefault((name, bool(_PROJECTED.search(column.heading))), column)
+        holder = holders.setdefault(
+            (name, bool(publishers.PROJECTED.search(column.heading))), column
+        )
         if holder is column:
             continue
         column.meaning = Meaning(column.own_name if column.own_name != name else f"{name}_2")
@@ -272,8 +259,6 @@ def _read_indicators(
     needs: Needs,
     wanted: Needs,
 ) -> None:
-    text = [h for h in measures if not words.meaning_of(h).known and layout.is_text(sheet.cells[h])]
-    measures = [heading for heading in measures if heading not in text or heading == "value"]
     if not measures:
         raise NotATableError(f"{sheet.label} has no column of numbers. Add one, such as cbr.")
     self_describing = not ("indicator" in roles or subject or declared.waiting or sheet.publisher)
@@ -281,7 +266,7 @@ def _read_indicators(
         wanted.may_be_under(declared.for_column(h) or h) for h in measures
     ):
         return
-    rows = _keyed_rows(sheet, roles, measures)
+    rows = keyed_rows(sheet, roles, measures, subject or next(iter(declared.waiting), ""))
     piece.units = rows.units
     columns = list(_split_columns(sheet, roles, measures))
     _name_columns(sheet, columns, subject, declared)
@@ -291,7 +276,8 @@ def _read_indicators(
 
     for column in columns:
         name = column.meaning.name
-        if not (wanted.can_use(name) or column.own_name in wanted):
+        if not (wanted.can_use(_count_and_sex(name)[0] or name) or column.own_name in wanted):
+            sheet.unused.append(column.heading)
             continue
         source = next(
             (sources[s] for n in (column.own_name, name) if (s := f"{n}_source") in sources),
@@ -306,17 +292,43 @@ def _read_indicators(
             if essential or len(columns) == 1:
                 raise
             sheet.notes.append(f"Left out {name}. {error}")
+    _add_up_sexes(piece, sheet)
+
+
+def _count_and_sex(name: str) -> tuple[str, str]:
+    """("births", "male") for births_male or male_births; else two empty strings."""
+    parts = plain_words(name).split()
+    for sex, rest in ((parts[-1], parts[:-1]), (parts[0], parts[1:])) if len(parts) > 1 else ():
+        meaning = words.meaning_of(" ".join(rest))
+        if meaning.name in COUNTS and meaning.scale == 1 and labels.read_sex(sex).endswith("male"):
+            return meaning.name, labels.read_sex(sex)
+    return "", ""
+
+
+def _add_up_sexes(piece: Piece, sheet: Sheet) -> None:
+    """Counts with a column for each sex and none for both."""
+    parts = {_count_and_sex(series.name): series.values for series in piece.series}
+    for name in [n for n in COUNTS if n not in {series.name for series in piece.series}]:
+        if (name, "female") in parts and (name, "male") in parts:
+            both = pd.concat(parts[name, sex].assign(sex=sex) for sex in ("female", "male"))
+            if len(total := dict(tables.split_by_sex(both, add_up=True))[""]):
+                piece.series.append(Series(name, total, sheet.file, name))
+                sheet.note(f"{name} is the sum of the two sexes.")
 
 
 def _read_column(piece: Piece, rows: Rows, column: Column, source: str | None) -> None:
     sheet, meaning = rows.sheet, column.meaning
-    table = rows.keys.iloc[column.rows].assign(
-        value=rows.numbers(column.cells, column.heading, meaning)
-    )
+    values = rows.numbers(column.cells, column.heading, meaning)
+    if meaning.scale == 1 and (meaning.name in COUNTS or _count_and_sex(meaning.name)[0]):
+        values = values * sheet.counted_in
+    if meaning.scale == 1 and rows.multiples is not None and meaning.name not in RATES:
+        stacked = not isinstance(column.rows, slice) or words.says_nothing(column.heading)
+        values = values * rows.multiples[column.rows] if stacked else values
+    table = rows.keys.iloc[column.rows].assign(value=values)
     if source:
-        positions, labels = parse.distinct(sheet.cells[source].iloc[column.rows])
-        table["source"] = pd.Categorical(labels).take(positions)
-    if _PROJECTED.search(column.heading):
+        positions, sources = parse.distinct(sheet.cells[source].iloc[column.rows])
+        table["source"] = pd.Categorical(sources).take(positions)
+    if publishers.PROJECTED.search(column.heading):
         table["projection"] = True
     elif sheet.publisher == "Eurostat" and column.cells.dtype == "str":
         table["projection"] |= column.cells.str.contains(r" [a-z]*f").to_numpy()
@@ -326,15 +338,19 @@ def _read_column(piece: Piece, rows: Rows, column: Column, source: str | None) -
         sheet.note(f"converted {quoted(column.heading)} to a rate per 1,000.")
 
     for projected, series in ((False, piece.series), (True, piece.projections)):
-        part = table[(table["projection"] == projected).to_numpy()].drop(columns="projection")
+        chosen = (table["projection"] == projected).to_numpy()
+        part = (table if chosen.all() else table[chosen]).drop(columns="projection")
         if not len(part):
             continue
         if not projected:
             rows.check(part, meaning)
-        part = rows.without_duplicates(part, {"value": meaning.name})
-        if meaning.name in ("births", "deaths", "exposure") and (part["period"] > 1).any():
+        part = rows.in_years(rows.without_duplicates(part, {"value": meaning.name}), meaning.name)
+        if not len(part):
+            continue
+        if meaning.name in EVENTS and (part["period"] > 1).any():
             part["value"] /= part["period"]
             sheet.note(f"{meaning.name} over a period are taken as its total, and given per year.")
-        for suffix, values in tables.split_by_sex(part, add_up=meaning.name in COUNTS):
-            own_name = column.own_name + suffix
-            series.append(Series(meaning.name + suffix, values, sheet.file, own_name))
+        for suffix, of_sex in tables.split_by_sex(part, add_up=meaning.name in COUNTS):
+            if len(of_sex):
+                own_name = column.own_name + suffix
+                series.append(Series(meaning.name + suffix, of_sex, sheet.file, own_name))

@@ -1,4 +1,4 @@
-"""Which column is which, and wide tables turned into long ones."""
+"""Any layout brought to one row per unit and time."""
 
 import re
 
@@ -6,128 +6,65 @@ import numpy as np
 import pandas as pd
 
 from bayes_demo.data import limits
-from bayes_demo.data.countries import find_country, is_world
-from bayes_demo.data.phrases import counted, listing
+from bayes_demo.data.countries import find_country, is_total, is_world
+from bayes_demo.data.phrases import counted, listing, quoted
 from bayes_demo.data.readers import cells as parse
+from bayes_demo.data.readers import labels, times, units
+from bayes_demo.data.readers import roles as find
+from bayes_demo.data.readers import vocabulary as words
+from bayes_demo.data.readers.roles import UNIT_ROLES, Roles, free_columns, has_unit, is_text
 from bayes_demo.data.readers.sheet import NotATableError, Sheet
-from bayes_demo.data.readers.vocabulary import SEXES, meaning_of, role_of, says_nothing
+from bayes_demo.data.readers.vocabulary import meaning_of, role_of, says_nothing
 
-# The heading that plays each role: {"year": "Time", "name": "Location"}.
-type Roles = dict[str, str]
+# For each new role, its value under each of the headings to be stacked.
+type Stacking = dict[str, dict[str, str]]
 
-UNIT_ROLES = ("code", "name", "local")
-_REMARKS = re.compile(r"(?i)note|comment|remark|flag|status|source")
-_SAMPLE = 2000
+_EVENTS = ("cbr", "cdr", "births", "deaths")
 
 
 def arrange(sheet: Sheet, one_indicator: bool) -> Roles:
-    """Bring a sheet to one row per unit and year, and say which heading plays which role.
+    """Bring a sheet to one row per unit and time, and say which heading plays which role.
 
     `one_indicator` is true if something outside the cells says what all the values are.
     """
-    roles = _find_roles(sheet)
+    roles = find.by_heading(sheet)
     if "origin" in roles:
         return roles
     dated = _year_headings(sheet, roles)
-    if dated:
-        _guess_labels(sheet, roles, [h for h in free_columns(sheet, roles) if h not in dated])
-        _fill_down(sheet, roles)
-        stems = {h: stem for h, (stem, _) in dated.items()}
-        keys = {"year": {h: year for h, (_, year) in dated.items()}}
-        return _lengthen(sheet, roles, keys | ({"indicator": stems} if any(stems.values()) else {}))
+    if not dated and "year" not in roles:
+        find.guess_year(sheet, roles)
 
-    if "year" not in roles:
-        _guess_year(sheet, roles)
-    _guess_labels(sheet, roles, free_columns(sheet, roles))
-    if "year" in roles:
-        _fill_down(sheet, roles)
-    free = free_columns(sheet, roles)
-    ages = [heading for heading in free if parse.read_age(heading) >= 0]
-    if "year" in roles and "age" not in roles and len(ages) >= 5:
-        return _lengthen(sheet, roles, {"age": {heading: heading for heading in ages}})
-    if "year" in roles and not roles.keys() & {*UNIT_ROLES, "age"}:
-        places = [h for h in free if not says_nothing(h) and not is_text(sheet.cells[h])]
-        split = {h: found for h in places if (found := _unit_and_indicator(h))}
-        if len(split) == len(places) and len({unit for unit, _ in split.values()}) > 1:
-            keys = {
-                "name": {heading: unit for heading, (unit, _) in split.items()},
-                "indicator": {heading: name for heading, (_, name) in split.items()},
-            }
-            return _lengthen(sheet, roles, keys)
-        countries = [h for h in places if is_world(h) or find_country(h)]
-        unknown = not any(meaning_of(heading).known for heading in places)
-        if unknown and (2 * len(countries) > len(places) or (one_indicator and len(places) > 1)):
-            return _lengthen(sheet, roles, {"name": {heading: heading for heading in places}})
-    return roles
+    def others() -> list[str]:
+        return [heading for heading in free_columns(sheet, roles) if heading not in dated]
 
+    over_time = bool(dated) or "year" in roles
+    if over_time:
+        _drop_closing_sum(sheet, roles)
+        _join_units_of_measure(sheet, roles, others())
+        find.by_values(sheet, roles, others())
+        _fill_down_keys(sheet, roles)
+    if not has_unit(roles):
+        find.guess_unit(sheet, roles, others())
+    if not over_time:
+        return roles
+    _fill_down_units(sheet, roles)
+    for heading in find.dividing_columns(sheet, roles, others()):
+        _keep_totals(sheet, roles, heading)
 
-def _unit_and_indicator(heading: str) -> tuple[str, str] | None:
-    """The two halves of a heading such as "Sweden birth rate" or "cdr_Norway"."""
-    words = re.split(r"[\s_]+", heading)
-    for size in range(len(words) - 1, 0, -1) if not meaning_of(heading).known else ():
-        for unit, name in ((words[:-size], words[-size:]), (words[size:], words[:size])):
-            if meaning_of(" ".join(name)).known and " ".join(unit).lower() not in SEXES:
-                return " ".join(unit).strip(" ,:-()"), " ".join(name)
-    return None
-
-
-def free_columns(sheet: Sheet, roles: Roles) -> list[str]:
-    taken = set(roles.values())
-    return [heading for heading in sheet.cells if heading not in taken]
-
-
-def _sample(column: pd.Series) -> list[str]:
-    texts = parse.distinct(column.iloc[:: max(1, len(column) // _SAMPLE)])[1]
-    return [text for text in texts if not parse.is_blank(text)]
-
-
-def _share(column: pd.Series, pattern: str) -> float:
-    sample = _sample(column)
-    return sum(bool(re.match(pattern, text)) for text in sample) / max(1, len(sample))
-
-
-def is_text(column: pd.Series) -> bool:
-    return _share(column, r"[^\d:]*[^\W\d]") > 0.5
-
-
-def _find_roles(sheet: Sheet) -> Roles:
-    roles: Roles = {}
-    for heading in sorted(sheet.cells, key=lambda heading: role_of(heading)[1]):
-        role = role_of(heading)[0]
-        if role and role not in roles and (role == "code" or _sample(sheet.cells[heading])):
-            roles[role] = heading
-    if not {"origin", "destination"} <= roles.keys():
-        roles = {r: heading for r, heading in roles.items() if r not in ("origin", "destination")}
-
-    # Words such as area, unit, region and measure have other uses, which the cells give away.
-    name, local = roles.get("name", ""), roles.get("local", "")
-    if name.lower() in ("area", "unit") and roles.keys() & {"code", "local"}:
-        del roles["name"]
-    country = roles.get("code") or roles.get("name")
-    if local and country:
-        places = sheet.cells.loc[sheet.cells[local] != "", [country, local]].drop_duplicates()
-        shared = not places[local].is_unique
-        groups_countries = "region" in local.lower() or (shared and local.lower() == "state")
-        if places[country].is_unique and groups_countries:
-            del roles["local"]
-    if "age" in roles and not any(
-        parse.read_age(t) >= 0 for t in _sample(sheet.cells[roles["age"]])
-    ):
-        del roles["age"]
-    if "indicator" in roles and not is_text(sheet.cells[roles["indicator"]]):
-        del roles["indicator"]
-    return roles
+    stacking = _years_across(roles, dated) if dated else _across(sheet, roles, one_indicator)
+    return _lengthen(sheet, roles, stacking) if stacking else roles
 
 
 def _year_headings(sheet: Sheet, roles: Roles) -> dict[str, tuple[str, str]]:
     """The indicator and the year of each column of a wide table; nothing for a long one."""
-    dated = {heading: found for heading in sheet.cells if (found := parse.heading_year(heading))}
+    dated = {heading: found for heading in sheet.cells if (found := times.heading_year(heading))}
     if "year" in roles:
-        # The corner of a table with indicators down the side may well say "Year".
         if len(dated) < 2 or not is_text(sheet.cells[roles["year"]]):
             return {}
         del roles["year"]
-    if all(stem for stem, _ in dated.values()) and len({y for _, y in dated.values()}) < 3:
+    stems = {stem for stem, _ in dated.values()}
+    events = any(meaning_of(stem).name in _EVENTS or labels.read_sex(stem) for stem in stems)
+    if all(stems) and len({year for _, year in dated.values()}) < 3 and not events:
         return {}
     if len(dated) == 1 and any(re.fullmatch(r"\d+[.,]\d+", heading) for heading in sheet.cells):
         raise NotATableError(
@@ -138,84 +75,187 @@ def _year_headings(sheet: Sheet, roles: Roles) -> dict[str, tuple[str, str]]:
     return early | dated
 
 
-def _guess_year(sheet: Sheet, roles: Roles) -> None:
-    ends = [
-        [h for h in sheet.cells if re.fullmatch(rf"(?i)({end})[ _]?year|year[ _]?({end})", h)]
-        for end in ("start|first|from", "end|last|to")
-    ]
-    if all(ends) and any(meaning_of(heading).known for heading in sheet.cells):
-        first, last = (sheet.cells.pop(found[0]).map(parse.as_text) for found in ends)
-        roles["year"] = "(period)"
-        sheet.cells["(period)"] = (first + "-" + last).str.strip("-")
+def _years_across(roles: Roles, dated: dict[str, tuple[str, str]]) -> Stacking:
+    stacking = {"year": {heading: year for heading, (_, year) in dated.items()}}
+    stems = {heading: stem for heading, (stem, _) in dated.items()}
+    if any(stems.values()):
+        kind = find.kind_of(list(set(stems.values())))
+        stacking[kind if kind in {"sex", "age", "part"} - roles.keys() else "indicator"] = stems
+    return stacking
+
+
+def _across(sheet: Sheet, roles: Roles, one_indicator: bool) -> Stacking:
+    """Ages, months or places in the headings of a table with a year column."""
+    free = [h for h in free_columns(sheet, roles) if not words.is_auxiliary(h)]
+    ages = [heading for heading in free if labels.read_age(heading) >= 0]
+    parts = [heading for heading in free if labels.read_part(heading)]
+    if "part" not in roles and len(parts) >= 4 and find.kind_of(parts) == "part":
+        totals = [heading for heading in free if is_total(heading)][:1]
+        return {"part": {heading: heading for heading in parts + totals}}
+    if "age" not in roles and len(ages) >= 5:
+        return {"age": {heading: heading for heading in ages}}
+    if has_unit(roles) or "age" in roles:
+        return {}
+
+    places = [h for h in free if not (says_nothing(h) or role_of(h)[0] or is_text(sheet.cells[h]))]
+    split = _units_and_indicators(places)
+    countries = [h for h in places if is_world(h) or find_country(parse.without_marks(h))]
+    unknown = not any(meaning_of(heading).known for heading in places)
+    if split:
+        stacking = {
+            "name": {heading: unit for heading, (unit, _) in split.items()},
+            "indicator": {heading: name for heading, (_, name) in split.items()},
+        }
+    elif unknown and (
+        2 * len(countries) > len(places)
+        or (one_indicator and len(places) > 1 and not find.kind_of(places))
+    ):
+        totals = [h for h in free if is_total(h) and not any(map(labels.read_sex, set(free) - {h}))]
+        stacking = {"name": {heading: heading for heading in places + totals}}
+    else:
+        return {}
+    sheet.note(f"took the headings for units: {listing(dict.fromkeys(stacking['name'].values()))}.")
+    return stacking
+
+
+def _units_and_indicators(headings: list[str]) -> dict[str, tuple[str, str]]:
+    """The halves of each heading, if all are like "Sweden birth rate" and there are two places."""
+    split = {heading: found for heading in headings if (found := _unit_and_indicator(heading))}
+    places = {unit for unit, _ in split.values()}
+    for heading in set(headings) - set(split):  # an indicator that we do not know, in a known place
+        name, _, place = heading.rpartition(": ")
+        if place in places:
+            split[heading] = place, name
+    names = {name for _, name in split.values()}
+    compared = len(names) < len(split) or any(map(find_country, places))
+    if len(split) < len(headings) or len(places) < 2 or not compared or find.kind_of(list(places)):
+        return {}
+    return {heading: split[heading] for heading in headings}
+
+
+def _unit_and_indicator(heading: str) -> tuple[str, str] | None:
+    if words.names_only_an_indicator(heading):
+        return None
+    parts = re.split(r"[\s_]+", parse.without_marks(heading))
+    for size in range(len(parts) - 1, 0, -1):
+        for unit, name in ((parts[:-size], parts[-size:]), (parts[size:], parts[:size])):
+            if words.names_only_an_indicator(" ".join(name)):
+                place = re.sub(r"^\((.*)\)$", r"\1", " ".join(unit).strip(" ,:-"))
+                return place, " ".join(name).strip(" ,:-")
+    return None
+
+
+def _drop_closing_sum(sheet: Sheet, roles: Roles) -> None:
+    """A last row that has no label, and adds up the columns above it."""
+    key = roles.get("year") or sheet.cells.columns[0]
+    if len(sheet.cells) < 3 or parse.as_text(sheet.cells[key].iloc[-1]):
         return
+    sums = []
     for heading in free_columns(sheet, roles):
-        sample = _sample(sheet.cells[heading])
-        years = np.array([parse.read_period(text)[0] for text in sample])
-        if meaning_of(heading).known or len(years) < 2:
-            continue
-        if ((years >= 1000) & (years <= 2200) & (years % 1 == 0)).mean() < 0.9:
-            continue
-        units = [roles[role] for role in UNIT_ROLES if role in roles]
-        if not units or sheet.cells.duplicated(units).any():
-            roles["year"] = heading
-            sheet.note(f"took the column {heading!r} for the year.")
-            return
+        values = parse.read_numbers(sheet.cells[heading]).values
+        if not np.isnan(values[-1]):
+            sums.append(np.isclose(values[-1], np.nansum(values[:-1])))
+    if sums and all(sums):
+        sheet.note(f"skipped row {sheet.cells.index[-1]}, which adds up the others.")
+        sheet.cells = sheet.cells.iloc[:-1]
 
 
-def _guess_labels(sheet: Sheet, roles: Roles, candidates: list[str]) -> None:
-    """Find the units and the indicators under headings that we do not know."""
+def _join_units_of_measure(sheet: Sheet, roles: Roles, candidates: list[str]) -> None:
+    """Columns that say "Persons", "thousands" or "per 100,000" become one."""
+    said = []
     for heading in candidates:
+        if not words.may_give_unit_of_measure(heading):
+            continue
         column = sheet.cells[heading]
-        if _REMARKS.search(heading) or meaning_of(heading).known:
+        if is_text(column):
+            said.append(column.astype("str"))
+        elif re.search(r"(?i)mult|power", heading):
+            said.append(column.map(lambda power: f"10e{parse.as_text(power)}").astype("str"))
+        else:
             continue
-        if roles.keys() & set(UNIT_ROLES) and not is_text(column):
-            continue
-        repeats = "year" not in roles or sheet.cells[roles["year"]].duplicated().any()
-        if not is_text(column):
-            numbered = re.search(r"(?i)(^|[\W_])(id|code|no)$", heading)
-            if numbered and repeats and not roles.keys() & set(UNIT_ROLES):
-                roles["local"] = heading
-            continue
-        labels = _sample(column)
-        if "indicator" not in roles and any(meaning_of(label).known for label in labels):
-            roles["indicator"] = heading
-        elif not roles.keys() & set(UNIT_ROLES) and (repeats or column.nunique() == 1):
-            roles["name"] = heading
+        del sheet.cells[heading]
+    if said:
+        roles["measured in"] = "(unit of measure)"
+        sheet.cells["(unit of measure)"] = sum((" " + part for part in said[1:]), said[0])
 
 
-def _fill_down(sheet: Sheet, roles: Roles) -> None:
+def _fill_down_keys(sheet: Sheet, roles: Roles) -> None:
+    """Nested tables give each year, sex or indicator only on the first of its rows."""
+    for role in ("year", "sex", "age", "indicator") if len(sheet.cells) > 1 else ():
+        if role not in roles:
+            continue
+        column = sheet.cells[roles[role]]
+        blank = column.isna() | (column == "")
+        if blank.iloc[0] or not blank.any():
+            continue
+        rest = sheet.cells.drop(columns=roles[role])
+        rows = (rest.notna() & (rest != "")).sum(axis="columns") > 1
+        repeated = (column == column.shift()) & ~blank
+        if blank[rows].mean() >= 0.5 and not repeated.any():
+            sheet.cells[roles[role]] = column.mask(blank & rows).ffill()
+
+
+def _fill_down_units(sheet: Sheet, roles: Roles) -> None:
     """Spreadsheets often name each unit on its first row only, or in a merged cell."""
     headings = [roles[role] for role in UNIT_ROLES if role in roles]
-    labels = sheet.cells[headings]
-    blank = (labels.isna() | (labels == "")).all(axis="columns")
-    if headings and blank.any() and not labels[~blank].duplicated().any():
-        sheet.cells[headings] = labels.mask(blank, axis="index").ffill()
+    names = sheet.cells[headings]
+    blank = (names.isna() | (names == "")).all(axis="columns")
+    if not headings or not blank.any():
+        return
+    filled = (sheet.cells.notna() & (sheet.cells != "")).sum(axis="columns") > 1
+    repeated = (names == names.shift()).all(axis="columns") & ~blank
+    nested = blank.mean() >= 0.5 and not repeated.any()
+    if (blank & filled).any() and (nested or not names[~blank].duplicated().any()):
+        sheet.cells[headings] = names.mask(blank, axis="index").ffill()
         sheet.note(f"took {counted(blank.sum(), 'row')} without a unit for the one named above.")
 
 
-def _lengthen(sheet: Sheet, roles: Roles, keys: dict[str, dict[str, str]]) -> Roles:
-    """Stack columns into one. `keys` gives, for each new role, its value under each heading."""
-    cells, stacked = sheet.cells, list(next(iter(keys.values())))
+def _keep_totals(sheet: Sheet, roles: Roles, heading: str) -> None:
+    """Where rows are also divided by cause, residence or the like, their total is the series."""
+    texts = [text for text in parse.distinct(sheet.cells[heading])[1] if text]
+    totals = [text for text in texts if is_total(text)]
+    if not totals and len(alls := [t for t in texts if re.match(r"(?i)alle?a? ", t)]) == 1:
+        totals = alls
+    if len(totals) > 1:  # "Total" beside "Total abroad"
+        totals = [min(totals, key=len)]
+    if totals:
+        kept = parse.mapped(
+            sheet.cells[heading], lambda t: t in totals or t.lower() in ("", "not applicable")
+        )
+        keys = sheet.cells[[roles[role] for role in find.KEY_ROLES if role in roles]]
+        # A single closing total is not a series of totals.
+        is_series = 2 * len(keys[kept].drop_duplicates()) >= len(keys.drop_duplicates())
+        if is_series and not kept.all():
+            sheet.note(
+                f"of {quoted(heading)}, kept {quoted(totals[0])} and left out "
+                f"{listing(quoted(text) for text in texts if text not in totals)}. If these are "
+                "places, head the column 'district'."
+            )
+            units.keep_rows(sheet, roles, kept, f"with no row for {quoted(totals[0])}")
+
+
+def _lengthen(sheet: Sheet, roles: Roles, stacking: Stacking) -> Roles:
+    """Stack columns into one."""
+    cells, stacked = sheet.cells, list(next(iter(stacking.values())))
     limits.check_shape(sheet.label, len(cells) * len(stacked), 1)
-    unused = [
-        heading
-        for heading in set(free_columns(sheet, roles)) - set(stacked)
-        if not role_of(heading)[0] and not says_nothing(heading) and _sample(cells[heading])
-    ]
-    if unused:
-        sheet.note(f"left out the columns {listing(sorted(unused))}.")
+    if "indicator" in stacking and "indicator" in roles:
+        del roles["indicator"]
+    others = [heading for heading in free_columns(sheet, roles) if heading not in set(stacked)]
+    # Words stay, since they may be what tells two clashing rows apart.
+    carried = [h for h in others if is_text(cells[h]) and not meaning_of(h).known and h != "value"]
+    sheet.unused += [h for h in others if h not in carried and find.sample(cells[h])]
 
     rows = np.tile(np.arange(len(cells)), len(stacked))
-    long = {heading: pd.Categorical(cells[heading]).take(rows) for heading in roles.values()}
-    for role, labels in keys.items():
+    long = {h: pd.Categorical(cells[h]).take(rows) for h in (*roles.values(), *carried)}
+    for role, values in stacking.items():
         roles[role] = f"({role})"
-        long[roles[role]] = pd.Categorical(list(labels.values())).repeat(len(cells))
+        long[roles[role]] = pd.Categorical(list(values.values())).repeat(len(cells))
     columns = [cells[heading] for heading in stacked]
     if not all(pd.api.types.is_numeric_dtype(column) for column in columns):
         columns = [
             column.map(parse.as_text).astype("str") if column.dtype != "str" else column
             for column in columns
         ]
-    values = pd.concat(columns, ignore_index=True).array
-    sheet.cells = pd.DataFrame(long | {"value": values}, index=cells.index[rows], copy=False)
+    values_stacked = pd.concat(columns, ignore_index=True).array
+    sheet.cells = pd.DataFrame(long | {"value": values_stacked}, cells.index[rows], copy=False)
     return roles

@@ -1,5 +1,6 @@
 """The values of one column, read and checked."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,11 +11,13 @@ from bayes_demo.data.countries import is_total
 from bayes_demo.data.panel import NEVER_NEGATIVE, RATES
 from bayes_demo.data.phrases import counted, quoted
 from bayes_demo.data.readers import cells as parse
-from bayes_demo.data.readers.layout import is_text
+from bayes_demo.data.readers import times
+from bayes_demo.data.readers.roles import is_text
 from bayes_demo.data.readers.sheet import Sheet
-from bayes_demo.data.readers.vocabulary import Meaning, meaning_of, role_of
+from bayes_demo.data.readers.vocabulary import Meaning, code_stem, is_auxiliary, meaning_of
 
 COUNTS = ("births", "deaths", "population", "exposure")
+EVENTS = ("births", "deaths", "exposure")  # the counts that grow with the length of a period
 
 # Bounds on crude rates per 1,000 that tell a wrong unit from an unusual population.
 _HIGHEST_PER_PERSON = 0.2
@@ -31,12 +34,17 @@ class Rows:
     keys: pd.DataFrame
     units: pd.DataFrame
     decimal: str
+    key_headings: tuple[str, ...] = ()
+    multiples: FloatArray | None = None  # where a column says "thousands", row by row
     remedy_for_repeats: str = "Keep one of the rows."
 
     def place(self, key: pd.Series) -> str:
         """A row as a person would name it: "Chile 1888"."""
         parts = [str(self.units["name"].get(key[c], key[c])) for c in _UNIT_KEYS if c in key]
         parts += [f"{key['year']:g}"] if "year" in key else []
+        if key.get("parts", 1) > 1:
+            number = int(key["within"] * (12 if key["parts"] == 365 else key["parts"]) + 1.01)
+            parts += [f"({_PART_OF_YEAR[key['parts']]} {number})"]
         return " ".join(parts + ([f"age {key['age']:g}"] if "age" in key else []))
 
     def numbers(self, cells: pd.Series, heading: str, meaning: Meaning) -> FloatArray:
@@ -81,7 +89,9 @@ class Rows:
 
     def without_duplicates(self, table: pd.DataFrame, names: dict[str, str]) -> pd.DataFrame:
         """Drop repeated rows; refuse rows with the same keys that differ in `names`' columns."""
-        keys = [key for key in (*_UNIT_KEYS, "year", "age", "sex") if key in table]
+        keys = [
+            key for key in (*_UNIT_KEYS, "year", "parts", "within", "age", "sex") if key in table
+        ]
         repeated = table.duplicated(keys, keep=False).to_numpy()
         if not repeated.any():
             return table
@@ -108,17 +118,31 @@ class Rows:
         """Point to a column of labels, if one tells the clashing rows apart."""
         clashing = suspects.index[(suspects[keys] == suspects[keys].iloc[at]).all(axis="columns")]
         cells = self.sheet.cells[self.sheet.cells.index.isin(clashing)]
-        for heading, column in cells.items():
-            if not role_of(heading)[0] and is_text(column) and column.nunique() == len(column) > 1:
+        for heading in sorted((h for h in cells if h not in self.key_headings), key=is_auxiliary):
+            is_label = is_text(cells[heading]) or code_stem(heading)
+            if is_label and cells[heading].nunique() == clashing.nunique() > 1:
                 return (
                     f"The rows differ in {quoted(heading)}: keep one of them, or head that "
                     "column 'district' if it names separate places."
                 )
         return self.remedy_for_repeats
 
+    def in_years(self, table: pd.DataFrame, name: str) -> pd.DataFrame:
+        """Months and quarters as years: events are added up, and anything else is averaged."""
+        measure = name.split("_")[0] if name.endswith(("male", "males")) else name
+        return times.to_years(
+            self.sheet,
+            table,
+            name,
+            self.units["name"],
+            add=measure in EVENTS,
+            whole=measure != "population",
+        )
+
     def check(self, table: pd.DataFrame, meaning: Meaning) -> None:
         """Refuse values that cannot be what their heading says."""
-        if totals := [code for code in self.units.index if is_total(code)]:
+        aggregates = self.units.index[self.units["kind"] == "aggregate"]
+        if totals := [code for code in aggregates if is_total(code) and len(self.units) > 1]:
             table = table[~table["code"].isin(totals).to_numpy()]  # spreadsheets add up rates too
         name, values = meaning.name, table["value"]
 
@@ -132,23 +156,9 @@ class Rows:
             refuse(values < 0, ", which is negative. Correct it, or leave the cell empty.")
         if name not in RATES:
             return
-        hatch = f" If they are per 1,000, head the column '{name} per 1000'."
-        trusted = bool(self.sheet.publisher) or (meaning.states_unit and meaning.scale == 1)
-        by_unit = values.groupby(table["code"].array, observed=True)
-        highest, count = by_unit.transform("max"), by_unit.transform("size")
-        refuse(
-            (highest < _HIGHEST_PER_PERSON) & (values > 0),
-            ": these look like rates per person. Multiply them by 1,000.",
-        )
-        low = _HIGHEST_PER_CENT[name]
-        if not trusted:
-            # A single young population can have a death rate this low, but not a birth rate.
-            per_cent = (highest < low) & (count >= 20) & (name == "cbr")
-            refuse(
-                (per_cent | (values.quantile(0.95) < low)) & (values > 0),
-                f": these look like rates per cent. Multiply them by 10.{hatch}",
-            )
-        if values.median() > _HIGHEST_USUAL:
+        if values.min() < _HIGHEST_PER_CENT[name]:
+            self._check_low_rates(table, meaning, refuse)
+        if values.max() > _HIGHEST_USUAL and values.median() > _HIGHEST_USUAL:
             refuse(
                 values > _HIGHEST_USUAL,
                 ": these look like counts, or rates per 100,000. Give rates per 1,000, or head "
@@ -156,8 +166,33 @@ class Rows:
             )
         refuse(values > _HIGHEST_POSSIBLE, " per 1,000. Look for a lost decimal sign.")
 
+    def _check_low_rates(
+        self, table: pd.DataFrame, meaning: Meaning, refuse: Callable[[pd.Series, str], None]
+    ) -> None:
+        name, values, low = meaning.name, table["value"], _HIGHEST_PER_CENT[meaning.name]
+        by_unit = values.groupby(table["code"].array, observed=True)
+        highest, count = by_unit.transform("max"), by_unit.transform("size")
+        refuse(
+            (highest < _HIGHEST_PER_PERSON) & (values > 0),
+            ": these look like rates per person. Multiply them by 1,000.",
+        )
+        if "parts" in table and (monthly := table["parts"] > 1).any():
+            refuse(
+                monthly & (values[monthly.to_numpy()].quantile(0.95) < low),
+                ": these look like rates per month or quarter. Give them per year, or give counts.",
+            )
+        if not (self.sheet.publisher or (meaning.states_unit and meaning.scale == 1)):
+            # A single young population can have a death rate this low, but not a birth rate.
+            per_cent = (highest < low) & (count >= 20) & (name == "cbr")
+            refuse(
+                (per_cent | (values.quantile(0.95) < low)) & (values > 0),
+                ": these look like rates per cent. Multiply them by 10. If they are per 1,000, "
+                f"head the column '{name} per 1000'.",
+            )
+
 
 _UNIT_KEYS = ("code", "origin", "destination")
+_PART_OF_YEAR = {2: "half", 4: "quarter", 12: "month", 52: "week", 365: "a day of month"}
 
 
 def decimal_of(sheet: Sheet, headings: list[str]) -> str:

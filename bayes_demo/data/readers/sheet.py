@@ -1,14 +1,23 @@
 """A table as it was found, and what is made of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import pandas as pd
 
+from bayes_demo.data.phrases import quoted
 from bayes_demo.errors import InputError
 
 
 class NotATableError(InputError):
     """Not data that we can place. Among other files or sheets it is skipped, with a note."""
+
+
+def shown(heading: str, named: Callable[[str], str] = quoted) -> str:
+    """A column as a message names it, even if it has no heading."""
+    position = heading.removeprefix("Unnamed: ")
+    unnamed = position != heading and position.isdecimal()
+    return f"number {int(position) + 1} (no heading)" if unnamed else named(heading)
 
 
 @dataclass
@@ -21,11 +30,14 @@ class Sheet:
     title: str = ""  # whatever stood above the headings
     delimiter: str = ""
     notes: list[str] = field(default_factory=list)
+    unused: list[str] = field(default_factory=list)  # headings
 
     # What a publisher's conventions add to the cells.
     publisher: str = ""
     credit: str = ""
     subject: str = ""  # what is measured, where no heading says
+    likely_subject: str = ""  # the same, if neither the user nor a title says either
+    counted_in: float = 1.0  # 1,000 where counts are in thousands and no heading says so
     projected_after: float | None = None
 
     @property
@@ -63,6 +75,7 @@ class Piece:
     series: list[Series] = field(default_factory=list)
     projections: list[Series] = field(default_factory=list)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    unit_columns: list[str] = field(default_factory=list)
     in_folder: bool = False
     publisher: str = ""
     notes: list[str] = field(default_factory=list)

@@ -8,14 +8,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayes_demo.data import limits
 from bayes_demo.data.countries import plain_words
 from bayes_demo.data.phrases import counted, listing
 from bayes_demo.data.readers import cells as parse
-from bayes_demo.data.readers import layout, units
+from bayes_demo.data.readers import labels, times, units
 from bayes_demo.data.readers import vocabulary as words
-from bayes_demo.data.readers.layout import Roles
-from bayes_demo.data.readers.measures import COUNTS, Rows, decimal_of
+from bayes_demo.data.readers.languages import SEXES
+from bayes_demo.data.readers.measures import COUNTS, EVENTS, Rows, decimal_of
 from bayes_demo.data.readers.options import Declarations
+from bayes_demo.data.readers.roles import UNIT_ROLES, Roles, is_text
 from bayes_demo.data.readers.sheet import NotATableError, Series, Sheet
 from bayes_demo.data.readers.vocabulary import Meaning
 
@@ -42,26 +44,27 @@ class AgeColumn(NamedTuple):
     measure: str
     sex: str  # "" if the rows say, or if it is both sexes
     scale: float
+    overall: Meaning  # what its row for all ages holds
 
 
 def pairs(sheet: Sheet, roles: Roles, measures: list[str]) -> pd.DataFrame:
     ends = [roles["origin"], roles["destination"]]
     sheet.cells = sheet.cells[(sheet.cells[ends] != "").all(axis="columns")]
     if "year" in roles:
-        year = parse.read_years(sheet.cells[roles["year"]])[0]
+        year = times.read_times(sheet.cells[roles["year"]])["year"]
         sheet.cells = sheet.cells[year == np.nanmax(year)]
         sheet.note(f"pairs have no time dimension, so only {np.nanmax(year):g} is used.")
     both = pd.concat([sheet.cells[end] for end in ends]).to_frame("country")
     codes, described = units.identify(replace(sheet, cells=both), {"name": "country"})
     half = len(sheet.cells)
     keys = pd.DataFrame({"origin": codes[:half], "destination": codes[half:]}, sheet.cells.index)
-    numeric = [heading for heading in measures if not layout.is_text(sheet.cells[heading])]
+    numeric = [heading for heading in measures if not is_text(sheet.cells[heading])]
     return _with_columns(Rows(sheet, keys, described, decimal_of(sheet, numeric)), numeric)
 
 
 def attributes(sheet: Sheet, roles: Roles) -> pd.DataFrame:
     roles = {role: roles[role] for role in ("code", "name") if role in roles} or roles
-    keys = [roles[role] for role in layout.UNIT_ROLES if role in roles]
+    keys = [roles[role] for role in UNIT_ROLES if role in roles]
     headings = [heading for heading in sheet.cells if heading not in keys]
     sheet.cells = sheet.cells[(sheet.cells[headings] != "").any(axis="columns")]
     if sheet.cells.empty:
@@ -76,7 +79,7 @@ def _with_columns(rows: Rows, headings: list[str]) -> pd.DataFrame:
     for heading in headings:
         name, cells = words.snake_case(heading), rows.sheet.cells[heading]
         name = f"{name}_2" if name in table or name == "year" else name
-        if layout.is_text(cells):
+        if is_text(cells):
             table[name] = cells.mask(cells == "")
         else:
             table[name] = rows.numbers(cells, heading, Meaning(name))
@@ -85,88 +88,143 @@ def _with_columns(rows: Rows, headings: list[str]) -> pd.DataFrame:
     return table.astype(dict.fromkeys(keys, "str")).sort_values(keys, ignore_index=True)
 
 
+def spread_indicators(sheet: Sheet, roles: Roles, measures: list[str]) -> list[str]:
+    """Give each indicator of a stacked table by age a column, and return the measures."""
+    values = [heading for heading in measures if words.says_nothing(heading)]
+    if "indicator" not in roles or len(values) != 1:
+        return measures
+    positions, names = parse.distinct(sheet.cells[roles["indicator"]])
+    if len(names) == 1 and not words.meaning_of(names[0]).known:
+        return measures
+    limits.check_shape(sheet.label, len(positions), len(names))
+    cells = sheet.cells.pop(values[0])
+    empty = "" if cells.dtype == "str" else np.nan
+    spread = {name: cells.where(positions == i, empty) for i, name in enumerate(names) if name}
+    sheet.cells = sheet.cells.drop(columns=roles.pop("indicator")).assign(**spread)
+    return [heading for heading in measures if heading != values[0]] + list(spread)
+
+
 def age_columns(
     sheet: Sheet, roles: Roles, measures: list[str], subject: str, declared: Declarations
 ) -> list[AgeColumn]:
     """What each column of a table by age measures, for which sex, and where it belongs."""
+    if "indicator" in roles and sheet.cells[roles["indicator"]].nunique() > 1:
+        raise NotATableError(
+            f"{sheet.label} stacks several indicators by age. Give each a column or a file."
+        )
     columns = []
     for heading in measures:
-        if layout.is_text(sheet.cells[heading]):
-            continue
-        spaced = re.sub(r"(?<=[a-z])(?=Female|Male|Total)", " ", heading)
+        spaced = re.sub(r"(?<=[a-z])(?=Female|Male|Total|[FM]$)", " ", parse.without_marks(heading))
         parts = plain_words(declared.for_column(heading) or spaced).split()
-        sexes = [words.SEXES[part] for part in parts if len(part) > 1 and part in words.SEXES]
-        rest = " ".join(part for part in parts if len(part) == 1 or part not in words.SEXES)
+        said = [
+            part
+            for part in parts
+            if part in ("total", "both", "all")
+            or (part in SEXES and part != "woman" and (len(part) > 1 or part == parts[-1] in "fm"))
+        ]
+        sexes = [labels.read_sex(part) for part in said]
+        rest = " ".join(part for part in parts if part not in said)
         scale = words.multiple_in(rest)
         if words.says_nothing(re.sub(r"(in )?(thousand|million)s?", "", rest)):
-            rest = subject = subject or declared.take_next()
+            rest = subject = subject or declared.take_next() or sheet.likely_subject
             if not subject:
                 raise NotATableError(
                     f"{sheet.label} does not say what its values by age are. Say so with "
                     f'--indicator "{sheet.file}=mx" (or deaths, exposure, population, asfr).'
                 )
         meaning = words.meaning_of(rest)
+        if not meaning.known and words.meaning_of(heading).known:
+            meaning, sexes = words.meaning_of(heading), []
         measure = _CASED.get(heading) or _SYNONYMS.get(meaning.name, meaning.name)
         if measure == "mx" and meaning.states_unit:
             scale = meaning.scale / 1000
         elif measure in COUNTS:
-            scale = max(scale, meaning.scale)
+            scale = max(scale, meaning.scale, sheet.counted_in)
+            meaning = meaning._replace(scale=scale)
         else:
             scale = 1.0
         table = _TABLE_OF.get(measure, "other_by_age")
-        columns.append(AgeColumn(heading, table, measure, sexes[0] if sexes else "", scale))
-    if "indicator" in roles and sheet.cells[roles["indicator"]].nunique() > 1:
-        raise NotATableError(
-            f"{sheet.label} stacks several indicators by age. Give each a column or a file."
-        )
+        sex = sexes[0] if sexes else ""
+        columns.append(AgeColumn(heading, table, measure, sex, scale, meaning))
     return columns
 
 
-def by_age(rows: Rows, columns: list[AgeColumn]) -> tuple[dict[str, pd.DataFrame], list[Series]]:
-    """The tables by age, and the totals over all ages of those that hold counts."""
+def by_age(
+    rows: Rows, columns: list[AgeColumn], ages: str
+) -> tuple[dict[str, pd.DataFrame], list[Series]]:
+    """The tables by age, and the totals over all ages: as given, or added up from counts."""
     sheet = rows.sheet
     aged = rows.keys["age"].notna().to_numpy()
-    if not aged.all():
-        ages = next(
-            heading
-            for heading in sheet.cells
-            if words.role_of(heading)[0] == "age" or heading == "(age)"
-        )
-        labels = set(parse.distinct(sheet.cells[ages][~aged])[1])
-        if odd := sorted(x for x in labels if not re.match(r"(?i)tot|all|unk|not stated", x)):
+    overall = ~aged & parse.mapped(sheet.cells[ages], lambda t: bool(t) and labels.is_everyone(t))
+    if (rest := ~aged & ~overall).any():
+        odd = ~parse.mapped(sheet.cells[ages], labels.is_unknown) & rest
+        if odd.any():
+            texts = sorted(parse.distinct(sheet.cells[ages][odd])[1])
             raise sheet.error(
-                f"cannot read the age {listing(map(repr, odd))}. Write ages as 0, 1-4 or 85+; "
+                f"cannot read the age {listing(map(repr, texts))}. Write ages as 0, 1-4 or 85+; "
                 "a spreadsheet may have turned them into dates.",
-                sheet.cells.index[~aged][0],
+                sheet.cells.index[odd][0],
             )
-        sheet.note(f"left out {counted((~aged).sum(), 'row')} for all ages or an unknown age.")
+        sheet.note(f"left out {counted(rest.sum(), 'row')} for an unknown age.")
 
-    blocks: dict[tuple[str, str], pd.DataFrame] = {}
+    blocks: dict[tuple[str, str], list[pd.DataFrame]] = {}
+    given: dict[str, list[pd.DataFrame]] = {}
     for column in columns:
         keys = rows.keys
         if column.sex or "sex" not in keys:
             keys = keys.assign(sex=column.sex or "total")
-        block = blocks.setdefault((column.table, column.sex), keys.copy())
         meaning = Meaning(column.measure, scale=column.scale)
-        block[column.measure] = rows.numbers(sheet.cells[column.heading], column.heading, meaning)
-        rows.check(keys.assign(value=block[column.measure]), meaning)
+        values = rows.numbers(sheet.cells[column.heading], column.heading, meaning)
+        if rows.multiples is not None and column.scale == 1:
+            values = values * rows.multiples
+        block = keys.assign(value=values)
+        rows.check(block, meaning)
+        if column.overall.known and overall.any():
+            whole = block[overall & ~keys["projection"].to_numpy()].drop(columns="age").dropna()
+            whole["value"] *= column.overall.scale / column.scale
+            rows.check(whole, column.overall)
+            given.setdefault(column.overall.name, []).append(whole)
+        block = block if aged.all() else block[aged]
+        if "parts" in block:
+            block = rows.without_duplicates(block.dropna(), {"value": column.measure})
+            block = rows.in_years(block, column.measure)
+        block = block.rename(columns={"value": column.measure})
+        siblings = blocks.setdefault((column.table, column.sex), [])
+        if siblings and "parts" not in keys:  # the same rows
+            siblings[0][column.measure] = block[column.measure].to_numpy()
+        else:
+            siblings.append(block)
 
-    tables, totals = {}, []
+    tables, totals = {}, {}
     for name in dict.fromkeys(table for table, _ in blocks):
-        table = pd.concat(block[aged] for (table, _), block in blocks.items() if table == name)
+        table = pd.concat(b for (table, _), some in blocks.items() if table == name for b in some)
         measures = [c for c in table if c not in (*AGE_KEYS, "period", "projection")]
+        empty = table[measures].isna().all(axis="columns").to_numpy()
+        if empty.any():  # a stacked table has empty cells on the other indicators' rows
+            table = table[~(empty & table.duplicated(AGE_KEYS, keep=False).to_numpy())]
         table = rows.without_duplicates(table, {measure: measure for measure in measures})
         if measures[0] in COUNTS:
-            totals += _over_all_ages(table, measures[0], sheet.file)
+            totals[measures[0]] = _over_all_ages(table, measures[0])
         table = table.dropna(subset=measures, how="all").astype({"code": "str", "sex": "str"})
         table = table[[*AGE_KEYS, *measures, "period", "projection"]].assign(source=sheet.file)
         if len(table):
             tables[name] = table.sort_values(["code", "sex", "year", "age"], ignore_index=True)
-    return tables, totals
+
+    for name, parts in given.items():
+        whole = rows.in_years(rows.without_duplicates(pd.concat(parts), {"value": name}), name)
+        whole = pd.concat([whole.drop(columns="projection"), totals.get(name)], ignore_index=True)
+        totals[name] = whole.drop_duplicates(["code", "year", "sex"])
+    series = []
+    for name, values in totals.items():
+        if name in EVENTS:
+            values = values.assign(value=values["value"] / values["period"])
+        both = dict(split_by_sex(values, add_up=name in COUNTS)).get("", values[:0])
+        series += [Series(name, both, sheet.file, name)] if len(both) else []
+    return tables, series
 
 
-def _over_all_ages(table: pd.DataFrame, measure: str, file: str) -> list[Series]:
-    """Yearly totals, where every age from birth to old age has a value."""
+def _over_all_ages(table: pd.DataFrame, measure: str) -> pd.DataFrame:
+    """Totals, where every age from birth to old age has a value."""
     table = table[~table["projection"].to_numpy()].sort_values("age", kind="stable")
     keys = ["code", "year", "period", "sex"]
     table = table.assign(step=table.groupby(keys, observed=True)["age"].diff())
@@ -177,14 +235,7 @@ def _over_all_ages(table: pd.DataFrame, measure: str, file: str) -> list[Series]
         # Single ages must have no gap; groups may widen, as 0, 1-4, 5-9 does.
         even = steps.max() <= steps.median().where(steps.median() <= 1, 20)
         totals = totals[(ages.min() == 0) & (ages.max() >= _LOWEST_OPEN_AGE) & even]
-    values = totals.dropna().rename("value").reset_index()
-    if measure != "population":
-        values["value"] /= values["period"]
-    return [
-        Series(measure, part, file, measure)
-        for suffix, part in split_by_sex(values, add_up=True)
-        if not suffix and len(part)
-    ]
+    return totals.dropna().rename("value").reset_index()
 
 
 def split_by_sex(values: pd.DataFrame, add_up: bool) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -195,8 +246,14 @@ def split_by_sex(values: pd.DataFrame, add_up: bool) -> Iterator[tuple[str, pd.D
     parts = {
         str(sex): part.drop(columns="sex") for sex, part in values.groupby("sex", observed=True)
     }
-    if add_up and parts.keys() == {"female", "male"}:
-        both = parts["female"].merge(parts["male"][["code", "year", "value"]], on=["code", "year"])
-        parts["total"] = both.assign(value=both.pop("value_x") + both.pop("value_y"))
+    if add_up and parts.keys() - {"total", "unknown"} == {"female", "male"}:
+        keys = ["code", "year"]
+        both = parts["female"].merge(parts["male"][[*keys, "value"]], on=keys)
+        both["value"] = both.pop("value_x") + both.pop("value_y")
+        if "unknown" in parts:
+            unknown = both[keys].merge(parts["unknown"], how="left")["value"]
+            both["value"] += unknown.fillna(0).to_numpy()
+        both = pd.concat([parts.get("total"), both], ignore_index=True)
+        parts["total"] = both.drop_duplicates(keys)
     for sex, part in parts.items():
         yield ("" if sex == "total" else f"_{sex}"), part

@@ -13,18 +13,41 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayes_demo.arrays import BoolArray
 from bayes_demo.data import countries
 from bayes_demo.data.countries import Match
-from bayes_demo.data.phrases import listing
+from bayes_demo.data.phrases import counted, listing
 from bayes_demo.data.readers import cells as parse
-from bayes_demo.data.readers.layout import UNIT_ROLES, Roles
+from bayes_demo.data.readers.roles import UNIT_ROLES, Roles
 from bayes_demo.data.readers.sheet import Sheet
-from bayes_demo.data.readers.vocabulary import without_indicators
+from bayes_demo.data.readers.vocabulary import role_of, without_indicators
 
 _COUNTRY_HEADING = re.compile(r"countr|nation|iso|alpha|m49|un ?code|^(land|pays|pais|paese)$")
 _STANDARD_HEADING = re.compile(r"iso|alpha|m49|un ?code")
 # In these publishers' files, whatever is not a country and has no code of its own is a group.
 _GROUPING_PUBLISHERS = ("World Bank", "UN World Population Prospects")
+_LARGE_PARTS = re.compile(r"regi|provin|state|land|comunidad")
+# Labels of the Human Mortality and Fertility Databases and Eurostat, for countries and their parts.
+_POPULATIONS = {
+    "DEUTNP": "DEU", "FRATNP": "FRA", "GBR_NP": "GBR", "NZL_NP": "NZL", "DEUTE": "DDR",
+    "DEUTW": "West Germany", "FRACNP": "France (civilian)", "GBRTENW": "England and Wales",
+    "GBRCENW": "England and Wales (civilian)", "GBR_SCO": "Scotland",
+    "GBR_NIR": "Northern Ireland", "NZL_MA": "New Zealand (Maori)",
+    "NZL_NM": "New Zealand (non-Maori)", "FX": "Metropolitan France",
+    "France (metropolitan)": "Metropolitan France",
+    "Germany (until 1990 former territory of the FRG)": "DE",
+}  # fmt: skip
+_ALL_GERMANY = re.compile(
+    r"(?i)DE_TOT|(Germany|Deutschland|Allemagne)\W+(incl|einschl|y compris).*\b(GDR|DDR|RDA)\W*"
+)
+_WEST_GERMANY = "Germany (West until 1990)"
+# Names that stand for a country only where it is not also there under another.
+_LOOSE_NAMES = {
+    "micronesia": ("Micronesia (UN)", "aggregate"),
+    "great britain": ("Great Britain", "other"),
+    "holland": ("Holland", "other"),
+}
+_NAMED = 40
 
 
 class Unit(NamedTuple):
@@ -50,12 +73,14 @@ def identify(sheet: Sheet, roles: Roles) -> tuple[pd.Categorical, pd.DataFrame]:
     for role, (positions, texts) in columns.items():
         labels[role] = _tidied([texts[position] for position in positions[firsts]])
 
-    if present == ["local"]:
-        units = _resolve(sheet, labels["code"], labels["local"], "", local=True)
+    headings = " ".join(countries.plain_words(roles[r]) for r in ("code", "name") if r in roles)
+    places = _nested(labels["within"], labels["local"]) if "within" in roles else labels["local"]
+    if headings:
+        codes, names = _in_common_terms(sheet, labels["code"], labels["name"])
+        local = role_of(roles.get("name", ""))[0] == "local"
+        units = _within_countries(_resolve(sheet, codes, names, headings, local), places)
     else:
-        headings = " ".join(countries.plain_words(roles[r]) for r in present if r != "local")
-        units = _resolve(sheet, labels["code"], labels["name"], headings, local=False)
-        units = _within_countries(units, labels["local"])
+        units = _resolve(sheet, labels["code"], places, countries.plain_words(roles["local"]), True)
     blank = np.array([not unit.code for unit in units])[combined]
     if blank.any():
         raise sheet.error(
@@ -65,26 +90,119 @@ def identify(sheet: Sheet, roles: Roles) -> tuple[pd.Categorical, pd.DataFrame]:
     return _as_codes(combined, units)
 
 
+def keep_rows(sheet: Sheet, roles: Roles, kept: BoolArray, lacking: str) -> None:
+    """Drop the other rows, and name the units that go with them."""
+    heading = next((roles[role] for role in ("local", "name", "code") if role in roles), None)
+    if heading:
+        left, gone = (parse.distinct(sheet.cells[heading][rows])[1] for rows in (kept, ~kept))
+        staying = {countries.plain_words(label) for label in left} | {""}
+        # Footers and second rows of headings stand in the same column.
+        lost = [
+            label
+            for label in gone
+            if countries.plain_words(label) not in staying
+            and len(label) <= 80
+            and role_of(label)[0] not in ("code", "name")
+        ]
+        if lost:
+            sheet.note(f"skipped {counted(len(lost), 'unit')} {lacking}: {listing(lost, _NAMED)}.")
+    sheet.cells = sheet.cells[kept]
+
+
 def _tidied(labels: list[str]) -> list[str]:
-    """Labels without stray spaces, and in one spelling where they differ only by case."""
+    """Labels without stray spaces, and in one spelling where they differ only by case or a mark."""
     clean = [" ".join(unicodedata.normalize("NFC", label).split()) for label in labels]
+    present = set(clean)
+    for i, label in enumerate(clean):
+        bare = parse.without_marks(label)
+        if bare != label and (
+            countries.find_country(bare) or (bare in present and label[-1] != ")")
+        ):
+            clean[i] = bare
     spellings: dict[str, str] = {}
     for label in sorted(clean, key=lambda label: (label.isupper() or label.islower(), label)):
         spellings.setdefault(label.casefold(), label)
     return [spellings[label.casefold()] for label in clean]
 
 
+def _in_common_terms(sheet: Sheet, codes: list[str], names: list[str]) -> tuple[list[str], ...]:
+    """Publishers' own labels translated, so that a code and its name mean the same territory."""
+    rows = [
+        (_POPULATIONS.get(code, code), _POPULATIONS.get(name, name))
+        for code, name in zip(codes, names, strict=True)
+    ]
+    whole = [any(map(_ALL_GERMANY.fullmatch, row)) for row in rows]
+    if any(whole):
+        for i, row in enumerate(rows):
+            found = {match.code for match in map(countries.find_country, row) if match}
+            if whole[i]:
+                rows[i] = ("DEU", "Germany")
+            elif "DEU" in found:
+                rows[i] = (_WEST_GERMANY, _WEST_GERMANY)
+                sheet.note(
+                    "Germany is DE_TOT, which includes the former GDR; DE is a unit of its own."
+                )
+    return [code for code, _ in rows], [name for _, name in rows]
+
+
+def _has_un_numbers(codes: list[str], names: list[str], headings: str, standard: bool) -> bool:
+    """Whether numbers are the UN's: by their names if they have any, or else by all being valid."""
+    pairs = [(c, n) if c else (n, "") for c, n in zip(codes, names, strict=True)]
+    pairs = [(code, name) for code, name in pairs if code.isdecimal()]
+    if standard or not pairs:
+        return bool(pairs)
+    votes = 0
+    for code, name in pairs:
+        by_code, by_name = countries.find_country(code), countries.find_country(name)
+        if by_name and countries.plain_words(name) != "micronesia":
+            votes += 1 if by_code and by_code.code == by_name.code else -1
+        elif countries.is_un_region(code):
+            votes += bool(by_name) or countries.is_world(name) or countries.is_aggregate(name)
+    if any(name for _, name in pairs):
+        return votes > 0
+    numbers = [int(code) for code, _ in pairs if countries.find_country(code)]
+    valid = len(numbers) + sum(countries.is_un_region(code) for code, _ in pairs)
+    plausible = bool(re.search(r"area|location|geo|code|countr", headings))
+    return plausible and valid > 0.9 * len(pairs) and max(numbers, default=0) > 100
+
+
+def _wholes(matches: list[Match | None], labels: list[str], headings: str, local: bool) -> set[int]:
+    """The rows that are a country although most of their neighbours are its parts."""
+    found, beginnings = [], Counter(label[:2] for label in labels)
+    for i, (match, label) in enumerate(zip(matches, labels, strict=True)):
+        if match and not label.isdigit() and not countries.is_shared_name(label):
+            begins_others = 2 * beginnings[label] > len(labels) > 1  # SE beside SE11 and SE12
+            if len(label) > 3 or label in ("UK", "US", "USA") or begins_others:
+                found.append((i, match))
+    alone = len({match.code for _, match in found}) == 1
+    if not local or _LARGE_PARTS.search(headings):
+        return {i for i, match in found if alone or match.certain}
+    # Villages are named after countries, but a total stands first or last.
+    is_town = re.search(r"parish|village|town|city|neighbo", headings)
+    return {i for i, _ in found if alone and not is_town and i in (0, len(labels) - 1)}
+
+
 def _resolve(
     sheet: Sheet, codes: list[str], names: list[str], headings: str, local: bool
 ) -> list[Unit]:
-    standard = bool(_STANDARD_HEADING.search(headings)) or bool(sheet.publisher)
-    declared = standard or bool(_COUNTRY_HEADING.search(headings))
-    matches = [
-        _match(code, name, standard, declared) for code, name in zip(codes, names, strict=True)
-    ]
+    standard = bool(_STANDARD_HEADING.search(headings)) or (bool(sheet.publisher) and not local)
+    numbered = (any(codes) or not local) and _has_un_numbers(codes, names, headings, standard)
+    standard, local = standard or numbered, local and not numbered
+    declared = standard or (not local and bool(_COUNTRY_HEADING.search(headings)))
+    rows = list(zip(codes, names, strict=True))
+    matches = [_match(code, name, standard, declared) for code, name in rows]
+    regions = [numbered and countries.is_un_region(code or name) for code, name in rows]
+    times_named = Counter(match.code for match in matches if match)
+    set_apart = {}
+    for i, (match, (code, name)) in enumerate(zip(matches, rows, strict=True)):
+        loose = _LOOSE_NAMES.get(countries.plain_words(name or code))
+        has_own_code = name and code and countries.find_country(code)
+        if match and loose and not has_own_code and (regions[i] or times_named[match.code] > 1):
+            set_apart[i], matches[i] = Unit(loose[0], *loose), None
     groups = [
-        not match and any(countries.is_world(x) or countries.is_aggregate(x) for x in (code, name))
-        for match, code, name in zip(matches, codes, names, strict=True)
+        not match
+        and (region or any(countries.is_world(x) or countries.is_aggregate(x) for x in row))
+        for match, region, row in zip(matches, regions, rows, strict=True)
     ]
     certain = sum(bool(match and match.certain) for match in matches)
     known = sum(map(bool, matches))
@@ -100,15 +218,22 @@ def _resolve(
         take_doubtful = standard or outnumber or known >= 4 * unknown
 
     repeated = {name for name, count in Counter(names).items() if count > 1}
+    wholes = _wholes(matches, [name or code for code, name in rows], headings, local)
     units = []
-    for match, group, code, name in zip(matches, groups, codes, names, strict=True):
+    for i, (match, group, (code, name)) in enumerate(zip(matches, groups, rows, strict=True)):
         serial = not code or code.startswith("OWID_") or (code.isdigit() and name not in repeated)
         label = (name or code) if serial else code
-        if match and (take_certain if match.certain else take_doubtful):
+        if i in set_apart:
+            units.append(set_apart[i])
+        elif match and (i in wholes or (take_certain if match.certain else take_doubtful)):
             units.append(
                 Unit(match.code, countries.country_table().at[match.code, "name"], "country")
             )
-        elif countries.is_world(code) or countries.is_world(name):
+        elif (
+            countries.is_world(code)
+            or countries.is_world(name)
+            or (regions[i] and not (code and name) and int(code or name) in (1, 900))
+        ):
             units.append(Unit(countries.WORLD, "World", "aggregate"))
         else:
             grouped = (group and take_certain) or countries.is_total(name or code)
@@ -131,6 +256,10 @@ def _match(code: str, name: str, standard: bool, declared: bool) -> Match | None
     """The country of a row. Only a standard code can overrule or stand in for a name."""
     by_code = countries.find_country(code) if code else None
     by_name = countries.find_country(name) if name else None
+    if not by_name and (uncoded := re.fullmatch(r"\d+ (\D{4,})", name)):  # "00 Sverige"
+        by_name = (
+            None if countries.is_shared_name(uncoded[1]) else countries.find_country(uncoded[1])
+        )
     if by_name and by_code and by_name.code == by_code.code:
         return Match(by_code.code, by_code.certain or by_name.certain)
     if by_code and (standard or (declared and by_code.certain and not by_name)):
@@ -140,16 +269,29 @@ def _match(code: str, name: str, standard: bool, declared: bool) -> Match | None
     return None if name.isdigit() and not declared else by_name
 
 
-def _within_countries(parents: list[Unit], places: list[str]) -> list[Unit]:
-    """Provinces beside a country column. A name that two countries use is qualified."""
+def _nested(parents: list[str], places: list[str]) -> list[str]:
+    """Districts beside their provinces. A total is the province; a shared name is qualified."""
     users = Counter(place for place, _ in set(zip(places, parents, strict=True)))
-    units = []
+    labels = []
     for parent, place in zip(parents, places, strict=True):
         if not place or countries.is_total(place):
-            units.append(parent)
+            labels.append(parent or place)
         else:
-            label = place if users[place] == 1 else f"{place} ({parent.name})"
-            units.append(Unit(label, label, "other"))
+            labels.append(f"{place} ({parent})" if parent and users[place] > 1 else place)
+    return labels
+
+
+def _within_countries(parents: list[Unit], places: list[str]) -> list[Unit]:
+    """Provinces beside a country column, in which the country may also stand for itself."""
+    if not any(places):
+        return parents
+    units = []
+    labels = _nested([parent.name for parent in parents], places)
+    for parent, place, label in zip(parents, places, labels, strict=True):
+        match = None if countries.is_shared_name(place) else countries.find_country(place)
+        is_whole = not place or countries.is_total(place)
+        is_whole = is_whole or bool(match and match.code == parent.code and len(place) > 2)
+        units.append(parent if is_whole else Unit(label, label, "other"))
     return units
 
 
@@ -159,7 +301,8 @@ def _unit_of_whole_sheet(sheet: Sheet) -> Unit:
     for label in (own[0], *re.split(r"[\n,:;]", sheet.title), own[1], *own[1].split()):
         match = countries.find_country(label)
         word_of_name = label not in own and len(label.strip()) <= 3 and not label.isupper()
-        if match and match.certain and not word_of_name:
+        in_full = len(label.strip()) > 3 and not countries.is_shared_name(label)
+        if match and (match.certain or in_full) and not word_of_name:
             return Unit(match.code, countries.country_table().at[match.code, "name"], "country")
     label = own[0] or own[1] or "unnamed"
     return Unit(label, label, "other")

@@ -4,25 +4,39 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from bayes_demo.data.countries import plain_words
+from bayes_demo.data.countries import find_country, is_total, plain_words
+from bayes_demo.data.readers.cells import without_marks
+from bayes_demo.data.readers.languages import SEXES, in_english
 
 # For each role, headings without spaces or punctuation, the most trusted first.
 _ROLES = {
     "year": "year years yr time timeperiod period date calendaryear refyear referenceyear "
-    "referencedate jahr annee ano anio anno ar jaar vuosi rok periode periodo",
+    "referencedate jahr annee ano anio anno ar jaar vuosi rok periode periodo "
+    "perioden tid zeit refdate",
+    "part": "month months monat monate mois mes mese maand manad maned kuukausi miesiac quarter "
+    "qtr quartal trimestre kwartaal kvartal week woche semaine semana settimana vecka uke uge",
+    "day": "day dayofmonth dateofmonth tag jour dia giorno dag",
     "code": "iso3 iso3c iso3code iso3alphacode isoa3 isoalpha3 iso31661alpha3 alpha3 alpha3code "
     "countryiso3code countryiso3 isocode iso countrycode iso2 iso2c iso2code isoa2 isoalpha2 "
     "alpha2 m49 m49code unm49 uncode iso3n isonumeric isonum locid locationcode locationid "
     "refarea geo geocode code popname",
     "name": "country countryname countries countryorarea countryarea countryterritory nation "
     "regionsubregioncountryorarea economy land pays pais paese entity location geoname "
-    "countryregion name place territory area unit",
-    "local": "parish village town city municipality commune district county department "
-    "prefecture canton oblast province state subregion region",
-    "age": "age agegrpstart agestart agegrp agegroup ageclass ages",
-    "sex": "sex gender",
+    "countryregion regioncountryarea referencearea geopoliticalentity geography kraj name place "
+    "territory territorio gebiet omrade alue area unit",
+    "local": "parish village town city neighbourhood neighborhood municipality commune district "
+    "county department prefecture canton oblast province state subregion region paroisse parroquia "
+    "freguesia parrocchia socken forsamling sogn gemeinde municipio municipios concelho comune "
+    "gemeente kommun kommune kunta gmina sveitarfelag kreis bezirk distrito powiat departement "
+    "departamento kanton provincia provincias provincie lan fylke maakunta wojewodztwo bundesland "
+    "comunidadautonoma comunidadesyciudadesautonomas regions regione regiao regio regios",
+    "age": "age agegrpstart agestart agegrp agegroup ageclass ages agegroups fiveyearagegroups "
+    "tenyearagegroups singleyearages ageofmother alter altersgruppe altersjahre edad idade eta "
+    "leeftijd alder aldur ika wiek",
+    "sex": "sex gender geschlecht sexe sexo sesso geslacht kon køn kjønn kyn sukupuoli płec",
     "indicator": "indicatorname seriesname indicator series variable indicde measure "
-    "indicatorcode seriescode",
+    "indicatorcode seriescode indicateur indikator indicador contents tabellinnehall "
+    "statistikkvariabel tiedot",
     "variant": "variant",
     "projection": "projection projected isprojection forecast",
     "source": "source datasource",
@@ -35,25 +49,51 @@ _ROLE_OF = {
     for rank, heading in enumerate(headings.split())
 }
 
-SEXES = {
-    **dict.fromkeys(["female", "females", "women", "f"], "female"),
-    **dict.fromkeys(["male", "males", "men", "m"], "male"),
-    **dict.fromkeys(["total", "both", "both sexes", "all", "t", ""], "total"),
-}
+_CODE = r"codes?|id|no|nr|codigo|codice|cod|kod|kode"
+# Footnotes, flags and identifiers, and what publishers say about a value rather than measure.
+_AUXILIARY = re.compile(
+    r"\b((foot ?)?notes?|comments?|remarks?|flags?|annotations?|symbols?|anmerkung\w*|fussnote\w*"
+    r"|notas?|fotnot\w*)\b"
+    r"|^(index|rows?|row ?(names?|number)|id|no|nr|status|(obs|observation|conf|data) status.*|"
+    r"reliability|record type|author|source.*|decimals|sort ?order|last (update|observed)|vector|"
+    r"coordinate|terminated|base per(iod)?|reference period|"
+    r"mid ?period|age ?(end|grp ?span)|day of week|dguid)$"
+    rf"|^(code|codigo|codice|cod|id) | ({_CODE.replace('no|', '')})$"
+)
+# Headings and labels that divide a population otherwise than by place.
+_GROUPING = re.compile(
+    r"\b(causes?|causas?|todesursache|icd|races?|ethnic\w*|origin|marital|civil\w*|familienstand|"
+    r"legitim\w*|nationalit\w*|nacionalidad\w*|citizenship|staatsangehorigkeit|religion|"
+    r"education\w*|order|parity|occupation|types?|category|scenario|method|variant|sex|age|status|"
+    r"freq(uency)?)\b"
+)
+_GROUP = re.compile(
+    r"urba\w+|rura\w+|(il)?legitim\w+|(in|outside|out of) (marriage|wedlock)|(un|never )?married|"
+    r"single|widowed|divorced|white|black|(non )?hispanic|nationals?|foreign\w*|low|high|medium|"
+    r"lower|upper|observed|estimated?|provisional|final|annual|monthly|yes|no|true|false"
+)
+_UNIT_OF_MEASURE = re.compile(
+    r"(in )?(persons?|people|numbers?|nr|units?|counts?|rate|years|thousands?|millions?|per ?cent"
+    r"(age)?|anzahl|antal|nombre|personas|personnes|personen)\b.*|(.* )?per .*"
+)
+_UNIT_HEADING = re.compile(
+    r"units?( of)?( measure(ment)?)?|measure|uom|unit mult(iplier)?|power ?code|scalar factor|"
+    r"einheit|enhet|unite|unidade?"
+)
+PROJECTION = re.compile(r"(?i)(project(ion|ed)|forecast|prognos[ei])s?( value)?")
 
 # What is left of a heading without its units and filler words, the preferred measure first.
 _INDICATORS = {
-    "cbr": "cbr|birth rate|birthrate|natality|natality rate|sp dyn cbrt|gbirthrt|natalite|"
-    "natalidad|natalidade|natalita|geburtenrate|geburtenziffer",
-    "cdr": "cdr|death rate|deathrate|mortality|mortality rate|sp dyn cdrt|gdeathrt|mortalite|"
-    "mortalidad|mortalidade|mortalita|sterberate|sterbeziffer",
+    "cbr": "cbr|birth rate|birthrate|natality|natality rate|sp dyn cbrt|gbirthrt",
+    "cdr": "cdr|death rate|deathrate|mortality|mortality rate|sp dyn cdrt|gdeathrt",
     "births": "birth|lbirth|baptisms",
     "deaths": "death|burials",
     "population": "population|pop|tpopulation1july|poptotal|sp pop totl|population 1 july|"
     "inhabitants|tpopulation1jan|population 1 january",
     "exposure": "exposure|exposures|exposure to risk|person years",
     "tfr": "tfr|fertility rate|fertility|children per woman|children per woman fertility|"
-    "fertility rate birth per woman|fertility rate children per woman|sp dyn tfrt",
+    "fertility rate birth per woman|fertility rate children per woman|sp dyn tfrt|"
+    "fertility rate children per women|totferrt",
     "e0": "e0|lex|life expectancy|life expectancy at birth|life expectancy at birth years|"
     "life expectancy years|period life expectancy at birth|sp dyn le00",
     "sex_ratio_at_birth": "sex ratio at birth|srb",
@@ -66,17 +106,17 @@ _INDICATOR_OF = {
 _PLURALS = {"births": "birth", "deaths": "death", "rates": "rate"}
 _FILLERS = re.compile(
     r"\b(sex (all|total)|age all|hist|hmd|both sexes|variant \w+|mid ?year|as of|"
-    r"crude|total|annual|average|live|"
+    r"by sex|crude|annual|average|mean|live|registered|x|on|for|"
     r"number|no|of|the|in|by|estimates?|historical|projections?|projected|persons|people|"
-    r"taux|tasa|taxa|tasso|brute?|bruta|rohe|de|di)\b"
+    r"taux|tasa|taxa|tasso|brute?|bruta|rohe|de|di|anzahl|antal|nombre|numero|insgesamt|totale?)\b"
 )
 _PER = re.compile(
-    r"\b(?:per|pour|por|je) ?(1 ?000|thousand|mille?|100 ?000|10 ?000|100|cent|person|capita|head)"
-    r"\b( (mid ?year )?(people|population|pop|persons|inhabitants|habitant\w*|einwohner))?"
+    r"\b(?:per|pour|por|je|pro) ?(1 ?000|thousand|mille?|100 ?000|10 ?000|100|cent|person|capita|head)"
+    r"\b( (mid ?year )?(people|population|pop|persons|inh\w*|habitant\w*|abitanti|inv\w*))?"
 )
 _DENOMINATORS = {"100000": 1e5, "10000": 1e4, "100": 100, "cent": 100, "person": 1, "capita": 1,
                  "head": 1}  # fmt: skip
-_MULTIPLES = {r"thousands?|1 ?000s?|000s?": 1e3, r"millions?|mn": 1e6}
+_MULTIPLES = {r"millions?|mn|1 ?000 ?000": 1e6, r"thousands?|1 ?000s?|000s?": 1e3}
 _GDP_PER_HEAD = re.compile(
     r"\b(gdp|income|gross domestic product) ?(per ?(head|capita|person|cap)|pc|pcap)\b|\brgdpnapc\b"
     r"|\bcgdppc\b"
@@ -99,7 +139,16 @@ _COUNT_MENTIONS = {
     "population": "pop(ulation)?",
 }
 _UNINFORMATIVE = {"", "value", "values", "obs value", "val", "rate", "rates", "data", "number",
-                  "count", "total", "observation", "estimate", "female", "male"}  # fmt: skip
+                  "count", "total", "observation", "observation value", "estimate", "valeur",
+                  "wert", "valor", "valore", "waarde", "anzahl", "antal", "nombre",
+                  "both sexes"}  # fmt: skip
+_BRACKETS = re.compile(r"\s*[(\[](?:[^()\[\]]|\([^()]*\))*[)\]]")
+_CITATION = re.compile(
+    r"\b(based on|sources?|from|after|et al|table|owid|un|wpp|hmd|hfd|who|oecd|eurostat|"
+    r"world bank|wdi|gapminder|clio infra|ons|insee|ine|scb|census|[a-z]+ (1[5-9]|20)\d\d[a-z]?)\b"
+)
+# Added to the rank of a heading that is known only once its brackets are set aside.
+_CITED, _ANNOTATED = 100, 200
 
 
 class Meaning(NamedTuple):
@@ -113,10 +162,73 @@ class Meaning(NamedTuple):
 @lru_cache(maxsize=4096)
 def role_of(heading: str) -> tuple[str, int]:
     """The heading's role and its rank among that role's headings, or ("", 0) for a measure."""
-    words = plain_words(re.sub(r"\s*[(\[].*[)\]]\s*$", "", heading)).replace(" ", "")
-    if words not in _ROLE_OF and _ROLE_OF.get(words.removesuffix("name"), ("",))[0] == "local":
-        words = words.removesuffix("name")
-    return _ROLE_OF.get(words, ("", 0))
+    words = plain_words(re.sub(r"\s*[(\[].*[)\]]\s*$", "", without_marks(heading)))
+    words = words.replace(" ", "")
+    if words in _ROLE_OF:
+        return _ROLE_OF[words]
+    role, rank = _ROLE_OF.get(re.sub("(name|label)$", "", words), ("", 0))
+    if role in ("name", "local", "sex", "age"):
+        return role, rank
+    role, rank = _ROLE_OF.get(code_stem(heading).replace(" ", ""), ("", 0))
+    return {"name": ("code", 100 + rank), "local": ("local", 100 + rank)}.get(role, ("", 0))
+
+
+def _spaced(heading: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
+
+
+def code_stem(heading: str) -> str:
+    """What a column of codes is about: "area" of "Area Code" or "AreaID". Otherwise ""."""
+    words = plain_words(_spaced(re.sub(r"\s*\(.*\)$", "", heading)))
+    if _ROLE_OF.get(words.replace(" ", ""), ("",))[0] == "code":
+        return ""
+    found = re.fullmatch(rf"(.+) (?:{_CODE})|(?:code|codigo|codice|cod) (.+)", words)
+    return (found[1] or found[2]) if found else ""
+
+
+def is_auxiliary(heading: str) -> bool:
+    """Whether a column holds footnotes, flags or identifiers."""
+    if heading == "#" or snake_case(heading).endswith("_source"):
+        return True
+    words = plain_words(_spaced(without_marks(heading)))
+    return bool(_AUXILIARY.search(words)) and not meaning_of(heading).known
+
+
+def is_grouping(heading: str) -> bool:
+    return bool(_GROUPING.search(plain_words(_spaced(heading))))
+
+
+def is_group(label: str) -> bool:
+    return bool(_GROUP.fullmatch(plain_words(label)))
+
+
+def is_unit_of_measure(label: str) -> bool:
+    words = in_english(plain_words(label.replace("%", " per cent ")))
+    is_unit = _UNIT_OF_MEASURE.fullmatch(words) and not re.fullmatch(r"(unit|number) \w+", words)
+    return bool(is_unit) and not meaning_of(label).known
+
+
+def may_give_unit_of_measure(heading: str) -> bool:
+    return bool(_UNIT_HEADING.fullmatch(plain_words(heading)))
+
+
+def denominator_in(text: str) -> str:
+    """The "per 1 000 people" of "Births per 1,000 people", if there is any."""
+    found = _PER.search(_plain(text))
+    return found.string[found.start() :] if found else ""
+
+
+def with_unit(name: str, unit: str) -> str:
+    """An indicator's label with what its unit of measure adds: deaths may be per 1,000."""
+    unit = re.sub(r"(?i)( (10e\d+|units))+$", "", unit)
+    per = "" if denominator_in(name) else denominator_in(unit)
+    relative = re.search(
+        r"grow|grwth|per cent|\b(pc|rate|ratio|index|share|change)\b", _plain(unit)
+    )
+    is_count = meaning_of(name).name in _COUNT_MENTIONS
+    if is_count and relative and (not per or "cent" in per):
+        return f"{name} as {unit}"
+    return f"{name} {per}".strip()
 
 
 def snake_case(heading: str) -> str:
@@ -124,15 +236,51 @@ def snake_case(heading: str) -> str:
 
 
 def says_nothing(heading: str) -> bool:
-    words = _PER.sub("", plain_words(heading)).strip()
-    return words in _UNINFORMATIVE or bool(re.fullmatch(r"unnamed \d+", words))
+    words = _PER.sub("", plain_words(without_marks(heading))).strip()
+    if words in _UNINFORMATIVE or re.fullmatch(r"unnamed \d+", words):
+        return True
+    return len(words) > 1 and " " not in words and (words in SEXES or is_total(words))
+
+
+def _plain(heading: str) -> str:
+    spelt = heading.replace("‰", " per 1000 ").replace("%", " per cent ")
+    words = plain_words(re.sub(r"/\s*(?=1)", " per ", spelt)).replace("percent", "per cent")
+    return in_english(words)
 
 
 @lru_cache(maxsize=4096)
 def meaning_of(heading: str) -> Meaning:
     """The indicator that a heading names, with the factor that brings it to our units."""
-    spelt = heading.replace("‰", " per 1000 ").replace("%", " per cent ")
-    words = plain_words(re.sub(r"/\s*(?=1)", " per ", spelt)).replace("percent", "per cent")
+    bare = without_marks(heading)
+    for spelling in dict.fromkeys([bare, _spaced(bare)]):
+        if meaning := _literal_meaning(spelling):
+            return meaning
+    # Brackets may cite a source, but "Deaths (Cancer)" and "Birth rate (urban)" are other things.
+    rest, penalty = bare, _CITED
+    for bracket in _BRACKETS.findall(bare):
+        words = _plain(bracket)
+        qualifies = _QUALIFIED.search(words) or _GROUPING.search(words) or _GROUP.fullmatch(words)
+        if not without_marks(bracket):
+            rest = rest.replace(bracket, " ")
+        elif qualifies or "per " in words or SEXES.keys() & words.split() or multiple_in(words) > 1:
+            continue
+        elif _CITATION.search(words) and not re.search(r"\bfrom [a-z]", bracket):
+            rest = rest.replace(bracket, " ")
+        elif re.match(r"\W*[A-Z][a-z]", bracket) and not find_country(words):
+            rest, penalty = rest.replace(bracket, " "), _ANNOTATED
+    meaning = _literal_meaning(rest) if rest != bare else None
+    if meaning and (penalty == _CITED or re.search(r"(?i)crude|c[bd]r|birth.?rate", rest)):
+        return meaning._replace(rank=meaning.rank + penalty)
+    return Meaning(snake_case(heading))
+
+
+def names_only_an_indicator(heading: str) -> bool:
+    """False for "Birth rate (Wales)", where the brackets may hold a place."""
+    return meaning_of(heading).known and meaning_of(heading).rank < _ANNOTATED
+
+
+def _literal_meaning(heading: str) -> Meaning | None:
+    words = _plain(heading)
     if _GDP_PER_HEAD.search(words) and not _QUALIFIED.search(words) and "per cent" not in words:
         # Constant prices suit comparisons over time; Maddison's rgdpnapc is the papers' measure.
         current = bool(re.search(r"current|\bcd\b|cgdppc|lcu", words))
@@ -153,23 +301,20 @@ def meaning_of(heading: str) -> Meaning:
     if name in ("cbr", "cdr"):
         denominator = _DENOMINATORS.get(per[1].replace(" ", ""), 1000) if per else 1000
         return Meaning(name, True, rank, 1000 / denominator, bool(per))
-    if name and not per:
-        return Meaning(name, True, rank, multiple)
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
-    if spaced != heading and meaning_of(spaced).known:
-        return meaning_of(spaced)
-    return Meaning(snake_case(heading))
+    return Meaning(name, True, rank, multiple) if name and not per else None
 
 
 def multiple_in(text: str) -> float:
     """1,000 for "Population (thousands)", and so on."""
-    words = _PER.sub(" ", plain_words(text))
+    words = _PER.sub(" ", in_english(plain_words(text)))
+    if power := re.search(r"\b10e(\d\d?)\b", words):
+        return 10.0 ** int(power[1])
     return next((f for p, f in _MULTIPLES.items() if re.search(rf"\b({p})\b", words)), 1.0)
 
 
 def mentioned(text: str) -> str:
     """The one indicator that a title or a file name mentions, or ""."""
-    words = plain_words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
+    words = in_english(plain_words(_spaced(text)))
     if _QUALIFIED.search(words):
         return ""
     for mentions in (_MENTIONS, _COUNT_MENTIONS):

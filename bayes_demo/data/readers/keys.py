@@ -1,0 +1,115 @@
+"""Each row's unit, time, sex and age, and the rows that hold no data."""
+
+import datetime
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayes_demo.arrays import BoolArray
+from bayes_demo.data.countries import is_total
+from bayes_demo.data.phrases import counted, quoted
+from bayes_demo.data.readers import cells as parse
+from bayes_demo.data.readers import labels, times, units
+from bayes_demo.data.readers import vocabulary as words
+from bayes_demo.data.readers.measures import Rows, decimal_of
+from bayes_demo.data.readers.roles import Roles, has_unit
+from bayes_demo.data.readers.sheet import NotATableError, Sheet
+
+_SUMMARY = re.compile(r"(?i)((grand |sub ?)?totals?|sum|summe|average|mean|median|all years)\b")
+_YES = {"1", "true", "yes", "y", "t"}
+
+
+def keyed_rows(sheet: Sheet, roles: Roles, measures: list[str], subject: str = "") -> Rows:
+    """Read the keys, and drop from the sheet the rows that hold no data."""
+    time = times.read_times(sheet.cells[roles["year"]])
+    dated = ~np.isnan(time["year"])
+    if not dated.all():
+        _check_undated(sheet, roles, measures, ~dated)
+        sheet.cells, time = sheet.cells[dated], {name: v[dated] for name, v in time.items()}
+    has_value = np.zeros(len(sheet.cells), dtype=bool)
+    for heading in measures:
+        column = sheet.cells[heading]
+        filled = (
+            ~column.str.lower().isin(parse.MISSING) if column.dtype == "str" else column.notna()
+        )
+        has_value |= filled.to_numpy()
+    if not has_value.any():
+        raise NotATableError(f"{sheet.label} has no values. Check that it is the right file.")
+    if not has_value.all():
+        units.keep_rows(sheet, roles, has_value, "with no values")
+        time = {name: values[has_value] for name, values in time.items()}
+    if "part" in roles:
+        time |= times.read_parts(sheet, roles["part"], roles.get("day"))
+
+    codes, described = units.identify(sheet, roles)
+    keys = pd.DataFrame({"code": codes, **time}, index=sheet.cells.index, copy=False)
+    names = {words.meaning_of(name).name for name in (*measures, subject)}
+    has_counts = bool(names & {"births", "deaths"})
+    keys = times.settle_parts(keys, has_counts=has_counts)
+    if has_counts and "within" in time and "within" not in keys and "part" not in roles:
+        sheet.note("each date is taken to stand for its whole year.")
+    keys["projection"] = _projected(sheet, roles, keys["year"])
+    if "sex" in roles:
+        positions, texts = parse.distinct(sheet.cells[roles["sex"]])
+        sexes = labels.read_sexes(texts)
+        named = [
+            sexes[t] or ("unknown" if labels.is_unknown(t) else words.snake_case(t)) for t in texts
+        ]
+        keys["sex"] = pd.Categorical(named).take(positions)
+    if "age" in roles:
+        keys["age"] = parse.mapped(sheet.cells[roles["age"]], labels.read_age)
+        # Eurostat's open age group begins where a country's single ages end.
+        if (is_open := parse.mapped(sheet.cells[roles["age"]], "Y_OPEN".__eq__)).any():
+            tables = keys.groupby([k for k in ("code", "year", "sex") if k in keys], observed=True)
+            keys["age"] = np.where(is_open, tables["age"].transform("max") + 1, keys["age"])
+    key_headings = tuple(heading for role, heading in roles.items() if role != "measured in")
+    rows = Rows(sheet, keys, described, decimal_of(sheet, measures), key_headings)
+    if "measured in" in roles:
+        rows.multiples = parse.mapped(sheet.cells[roles["measured in"]], words.multiple_in)
+    if not has_unit(roles):
+        rows.remedy_for_repeats = "No column names the country or unit: add one, headed country."
+    return rows
+
+
+def _projected(sheet: Sheet, roles: Roles, year: pd.Series) -> BoolArray:
+    this_year = datetime.date.today().year
+    last_observed = sheet.projected_after
+    if last_observed is None:
+        last_observed = this_year - 1 if year.max() > this_year else this_year
+    projected = year.to_numpy() > last_observed
+    if "projection" in roles:
+        return projected | parse.mapped(sheet.cells[roles["projection"]], _is_yes)
+    if sheet.projected_after is None and projected.any():
+        sheet.note(
+            f"it runs to {year.max():g} without marking projections. Years from {this_year} count "
+            "as projected; if earlier ones are too, cut them off with --until."
+        )
+    return projected
+
+
+def _is_yes(text: str) -> bool:
+    return text.lower() in _YES or bool(words.PROJECTION.fullmatch(text))
+
+
+def _check_undated(sheet: Sheet, roles: Roles, measures: list[str], where: BoolArray) -> None:
+    """Rows without a year may be footers or totals, but must not hold an observation."""
+    undated = sheet.cells[where]
+    has_value = np.zeros(len(undated), dtype=bool)
+    for heading in measures:
+        has_value |= ~np.isnan(parse.read_numbers(undated[heading]).values)
+    # A total under "Sex" or "Age" is an observation like any other.
+    divisions = {roles.get(role) for role in ("sex", "age", "part", "indicator")}
+    for heading in set(undated) - set(measures) - divisions if has_value.any() else ():
+        has_value &= ~parse.mapped(
+            undated[heading], lambda t: bool(_SUMMARY.match(t) or is_total(t))
+        )
+    if has_value.any():
+        text = parse.as_text(undated[roles["year"]][has_value].iloc[0])
+        raise sheet.error(
+            f"{f'{quoted(text)} is not a year' if text else 'the year is missing'}. Write a "
+            "year (1950), a period (1950-1955) or a date with a four-digit year.",
+            undated.index[has_value][0],
+        )
+    count = counted(undated.index.nunique(), "row")
+    sheet.note(f"skipped {count} of text or totals, from row {undated.index[0]}.")

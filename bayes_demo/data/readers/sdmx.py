@@ -1,0 +1,100 @@
+"""SDMX-CSV, versions 1 and 2, with codes, labels or both; and Eurostat's own TSV."""
+
+import re
+
+import pandas as pd
+
+from bayes_demo.data import credits
+from bayes_demo.data.readers import cells as parse
+from bayes_demo.data.readers.sheet import Sheet
+from bayes_demo.data.readers.vocabulary import meaning_of, role_of
+
+_ABOUT_THE_FILE = ("dataflow", "structure", "structure_id", "structure_name", "action", "freq")
+_READ_BY_CODE = ("time_period", "sex", "age", "month", "obs_flag", "obs_status", "unit_mult")
+_EUROSTAT_INDICATORS = {"AVG": "population", "JAN": "population 1 January"}
+# Eurostat's data sets that have no column of indicators.
+_EUROSTAT_SUBJECTS = {
+    r"demo_(r_)?(d2|p)jan": "population",
+    r"demo_(r_)?m(agec|month|wk)": "deaths",
+    r"demo_(r_)?f(agec|month|asec|ordagec)": "births",
+}
+
+
+def recognise(sheet: Sheet) -> None:
+    first = sheet.cells.columns[0]
+    about = sheet.file
+    if re.search(r"(?i)geo\\time", first):
+        names = first.split("\\")[0].lower().split(",")
+        keys = sheet.cells[first].str.split(",", expand=True).reindex(columns=range(len(names)))
+        keys = keys.set_axis(names, axis="columns").fillna("").astype("str")
+        sheet.cells = pd.concat([keys, sheet.cells.drop(columns=first)], axis="columns")
+    elif {"time_period", "obs_value"} <= set(map(_identifier, sheet.cells)):
+        top = {_identifier(heading): column.iloc[0] for heading, column in sheet.cells.items()}
+        about += " ".join(str(top.get(name, "")) for name in _ABOUT_THE_FILE)
+        sheet.title += f"\n{top.get('structure_name', '')}"
+        sheet.cells = _one_column_each(sheet.cells)
+    elif not {"indic_de", "geo"} <= set(map(_identifier, sheet.cells)):
+        return
+    else:
+        sheet.cells = sheet.cells.rename(columns=_identifier)
+
+    cells = sheet.cells.drop(columns=list(_ABOUT_THE_FILE), errors="ignore")
+    for flags in {"obs_flag", "obs_status"} & set(cells):
+        forecast = parse.mapped(cells[flags], _is_forecast)
+        if forecast.any():
+            cells["projection"] = forecast
+    if "geo" in cells:
+        sheet.publisher, sheet.credit = "Eurostat", credits.EUROSTAT
+        if "indic_de" in cells:
+            cells["indic_de"] = cells["indic_de"].replace(_EUROSTAT_INDICATORS)
+        else:
+            found = (v for k, v in _EUROSTAT_SUBJECTS.items() if re.search(k, about.lower()))
+            sheet.subject = next(found, "")
+    elif "OECD" in about:
+        sheet.publisher, sheet.credit = "OECD", credits.OECD
+    sheet.cells = cells.rename(columns={"unit": "unit of measure"})
+
+
+def _is_forecast(flag: str) -> bool:
+    return bool(re.fullmatch(r"(?i)[a-z]?f[a-z]?|.*forecast.*", flag))
+
+
+def _identifier(heading: str) -> str:
+    return heading.split(":")[0].strip().lower()
+
+
+def _one_column_each(cells: pd.DataFrame) -> pd.DataFrame:
+    """Each dimension as its code or its label, whichever says more. Places keep both."""
+    codes: dict[str, pd.Series] = {}
+    labels: dict[str, pd.Series] = {}
+    previous = ""
+    for heading, column in cells.items():
+        code = heading.split(":")[0]
+        # A column of labels follows its codes, under a heading in ordinary capitals.
+        if previous and not (code.isupper() or code.islower()) and "_" not in code:
+            labels[previous], previous = column, ""
+            continue
+        previous = name = _identifier(heading)
+        codes[name] = column
+        if name != "obs_value" and column.dtype == "str":
+            positions, texts = parse.distinct(column)
+            halves = [re.fullmatch(r"([\w.-]+): ?(?!\d\d:)(.*)", text) for text in texts]
+            if any(halves) and all(half or not t for half, t in zip(halves, texts, strict=True)):
+                for side, target in ((1, codes), (2, labels)):
+                    said = pd.array([half[side] if half else "" for half in halves], dtype="str")
+                    target[name] = pd.Series(said.take(positions), cells.index)
+
+    for name, label in labels.items():
+        role, code = role_of(name)[0], codes[name]
+        if role == "code":
+            codes["geo name" if name == "geo" else "reference area"] = label
+        elif name not in (*_READ_BY_CODE, "obs_value") and label.dtype == "str":
+            useful = label != ""
+            if role == "indicator":
+                known = [
+                    parse.mapped(c, lambda text: meaning_of(text).known) for c in (code, label)
+                ]
+                # Eurostat's other indicators keep the names that they have in its TSV files.
+                useful &= ~known[0] & (known[1] | (name != "indic_de"))
+            codes[name] = label.where(useful, code.astype("str"))
+    return pd.DataFrame(codes)
