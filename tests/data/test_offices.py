@@ -26,7 +26,8 @@ WONDER = (
     "Notes,Year,Year Code,State,State Code,Deaths,Population,Crude Rate\n"
     ",2001,2001,Georgia,13,64000,8000000,800.0\n"
     ",2001,2001,Arizona,04,Suppressed,5000000,Unreliable\n"
-    "Total,2001,2001,,,117000,13000000,900.0\nTotal,,,,,117000,13000000,900.0\n---\nDataset: Deaths\n"
+    "Total,2001,2001,,,117000,13000000,900.0\nTotal,,,,,117000,13000000,900.0\n"
+    "---\nDataset: Deaths\n"
 )
 
 # File name: its text, and each indicator's right values.
@@ -75,7 +76,8 @@ FILES = {
     ),
     "explorer.csv": (
         "STRUCTURE,STRUCTURE_ID,REF_AREA,Reference area,MEASURE,Measure,UNIT_MEASURE,"
-        "Unit of measure,TIME_PERIOD,Time period,OBS_VALUE,Observation value,UNIT_MULT,Unit multiplier\n"
+        "Unit of measure,TIME_PERIOD,Time period,OBS_VALUE,Observation value,"
+        "UNIT_MULT,Unit multiplier\n"
         "DATAFLOW,OECD:X,BEL,Belgium,DE,Deaths,PS,Persons,1990,,104.5,,3,Thousands\n"
         "DATAFLOW,OECD:X,BEL,Belgium,DE,Deaths,R,Per 100 000 inhabitants,1990,,1050,,0,Units\n",
         {"deaths": {("BEL", 1990): 104_500}, "cdr": {("BEL", 1990): 10.5}},

@@ -80,7 +80,7 @@ def without_marks(text: str) -> str:
     """A label without footnote marks or stray spaces: "Sweden" of "Sweden [a]"."""
     if _UNMARKED.fullmatch(text):
         return text
-    text = " ".join(re.sub(_INVISIBLE, "", text).split())
+    text = " ".join(re.sub(_INVISIBLE, "", text.translate(_FULL_WIDTH)).split())
     if text.count(")") > text.count("("):
         text = re.sub(r" ?[\da-z]\)$", "", text)
     return _FOOTNOTES.sub("", text).strip()

@@ -13,7 +13,7 @@ from bayes_demo.data.readers import cells as parse
 from bayes_demo.data.readers import labels, layout, publishers, tables
 from bayes_demo.data.readers import vocabulary as words
 from bayes_demo.data.readers.keys import keyed_rows
-from bayes_demo.data.readers.measures import COUNTS, EVENTS, Rows, looks_like_counts
+from bayes_demo.data.readers.measures import COUNTS, EVENTS, Rows, count_and_sex, looks_like_counts
 from bayes_demo.data.readers.options import Declarations, Needs
 from bayes_demo.data.readers.roles import UNIT_ROLES, Roles, free_columns, is_text, sample
 from bayes_demo.data.readers.sheet import NotATableError, Piece, Series, Sheet, shown
@@ -159,7 +159,7 @@ def _split_columns(sheet: Sheet, roles: Roles, measures: list[str]) -> Iterator[
             names = names.astype("str") + "\x01" + sheet.cells[roles["measured in"]].astype("str")
             names = pd.Series(parse.mapped(names, lambda t: words.with_unit(*t.split("\x01"))))
         positions, texts = parse.distinct(names)
-        text_of, lowered = pd.factorize(pd.Series(texts).str.lower())
+        text_of, lowered = pd.factorize(pd.Series([parse.without_marks(t).lower() for t in texts]))
         for group, rows in pd.Series(positions).groupby(text_of[positions]).indices.items():
             meaning = words.meaning_of(texts[positions[rows[0]]])
             label, cells = lowered[group], sheet.cells[value].iloc[rows]
@@ -276,7 +276,7 @@ def _read_indicators(
 
     for column in columns:
         name = column.meaning.name
-        if not (wanted.can_use(_count_and_sex(name)[0] or name) or column.own_name in wanted):
+        if not (wanted.can_use(count_and_sex(name)[0] or name) or column.own_name in wanted):
             sheet.unused.append(column.heading)
             continue
         source = next(
@@ -295,23 +295,14 @@ def _read_indicators(
     _add_up_sexes(piece, sheet)
 
 
-def _count_and_sex(name: str) -> tuple[str, str]:
-    """("births", "male") for births_male or male_births; else two empty strings."""
-    parts = plain_words(name).split()
-    for sex, rest in ((parts[-1], parts[:-1]), (parts[0], parts[1:])) if len(parts) > 1 else ():
-        meaning = words.meaning_of(" ".join(rest))
-        if meaning.name in COUNTS and meaning.scale == 1 and labels.read_sex(sex).endswith("male"):
-            return meaning.name, labels.read_sex(sex)
-    return "", ""
-
-
 def _add_up_sexes(piece: Piece, sheet: Sheet) -> None:
     """Counts with a column for each sex and none for both."""
-    parts = {_count_and_sex(series.name): series.values for series in piece.series}
+    parts = {count_and_sex(series.name): series.values for series in piece.series}
     for name in [n for n in COUNTS if n not in {series.name for series in piece.series}]:
         if (name, "female") in parts and (name, "male") in parts:
             both = pd.concat(parts[name, sex].assign(sex=sex) for sex in ("female", "male"))
             if len(total := dict(tables.split_by_sex(both, add_up=True))[""]):
+                total["value"] /= total["period"] if name in EVENTS else 1
                 piece.series.append(Series(name, total, sheet.file, name))
                 sheet.note(f"{name} is the sum of the two sexes.")
 
@@ -319,7 +310,7 @@ def _add_up_sexes(piece: Piece, sheet: Sheet) -> None:
 def _read_column(piece: Piece, rows: Rows, column: Column, source: str | None) -> None:
     sheet, meaning = rows.sheet, column.meaning
     values = rows.numbers(column.cells, column.heading, meaning)
-    if meaning.scale == 1 and (meaning.name in COUNTS or _count_and_sex(meaning.name)[0]):
+    if meaning.scale == 1 and (meaning.name in COUNTS or count_and_sex(meaning.name)[0]):
         values = values * sheet.counted_in
     if meaning.scale == 1 and rows.multiples is not None and meaning.name not in RATES:
         stacked = not isinstance(column.rows, slice) or words.says_nothing(column.heading)

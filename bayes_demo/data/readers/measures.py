@@ -11,7 +11,7 @@ from bayes_demo.data.countries import is_total
 from bayes_demo.data.panel import NEVER_NEGATIVE, RATES
 from bayes_demo.data.phrases import counted, quoted
 from bayes_demo.data.readers import cells as parse
-from bayes_demo.data.readers import times
+from bayes_demo.data.readers import labels, times
 from bayes_demo.data.readers.roles import is_text
 from bayes_demo.data.readers.sheet import Sheet
 from bayes_demo.data.readers.vocabulary import Meaning, code_stem, is_auxiliary, meaning_of
@@ -52,7 +52,7 @@ class Rows:
         is_rate = meaning.name in RATES
         if not is_rate and cells.dtype == "str":
             cells = cells.str.removesuffix("%")
-        whole = meaning.name in COUNTS and meaning.scale == 1
+        whole = (count_and_sex(meaning.name)[0] or meaning.name) in COUNTS and meaning.scale == 1
         found = parse.read_numbers(cells, self.decimal, never_grouped=is_rate)
         if found.unreadable.any():
             first = int(found.unreadable.argmax())
@@ -129,7 +129,7 @@ class Rows:
 
     def in_years(self, table: pd.DataFrame, name: str) -> pd.DataFrame:
         """Months and quarters as years: events are added up, and anything else is averaged."""
-        measure = name.split("_")[0] if name.endswith(("male", "males")) else name
+        measure = count_and_sex(name)[0] or name
         return times.to_years(
             self.sheet,
             table,
@@ -193,6 +193,17 @@ class Rows:
 
 _UNIT_KEYS = ("code", "origin", "destination")
 _PART_OF_YEAR = {2: "half", 4: "quarter", 12: "month", 52: "week", 365: "a day of month"}
+
+
+def count_and_sex(name: str) -> tuple[str, str]:
+    """("births", "male") for births_male or male_births; else two empty strings."""
+    parts = name.split("_")
+    for sex, rest in ((parts[-1], parts[:-1]), (parts[0], parts[1:])) if len(parts) > 1 else ():
+        meaning = meaning_of(" ".join(rest))
+        is_sex = labels.read_sex(sex).endswith("male") and sex not in ("h", "k", "v")
+        if meaning.name in COUNTS and meaning.scale == 1 and is_sex:
+            return meaning.name, labels.read_sex(sex)
+    return "", ""
 
 
 def decimal_of(sheet: Sheet, headings: list[str]) -> str:

@@ -7,7 +7,7 @@ import pandas as pd
 from bayes_demo.data import credits
 from bayes_demo.data.readers import cells as parse
 from bayes_demo.data.readers.sheet import Sheet
-from bayes_demo.data.readers.vocabulary import meaning_of, role_of
+from bayes_demo.data.readers.vocabulary import meaning_of, role_of, snake_case
 
 _ABOUT_THE_FILE = ("dataflow", "structure", "structure_id", "structure_name", "action", "freq")
 _READ_BY_CODE = ("time_period", "sex", "age", "month", "obs_flag", "obs_status", "unit_mult")
@@ -60,7 +60,7 @@ def _is_forecast(flag: str) -> bool:
 
 
 def _identifier(heading: str) -> str:
-    return heading.split(":")[0].strip().lower()
+    return snake_case(heading.split(":")[0])
 
 
 def _one_column_each(cells: pd.DataFrame) -> pd.DataFrame:
@@ -69,9 +69,10 @@ def _one_column_each(cells: pd.DataFrame) -> pd.DataFrame:
     labels: dict[str, pd.Series] = {}
     previous = ""
     for heading, column in cells.items():
-        code = heading.split(":")[0]
         # A column of labels follows its codes, under a heading in ordinary capitals.
-        if previous and not (code.isupper() or code.islower()) and "_" not in code:
+        is_worded = not (heading.isupper() or heading.islower() or re.search("[_:]", heading))
+        is_needed = _identifier(heading) in {"time_period", "obs_value", "geo"} - codes.keys()
+        if previous and is_worded and not is_needed:
             labels[previous], previous = column, ""
             continue
         previous = name = _identifier(heading)
@@ -79,10 +80,10 @@ def _one_column_each(cells: pd.DataFrame) -> pd.DataFrame:
         if name != "obs_value" and column.dtype == "str":
             positions, texts = parse.distinct(column)
             halves = [re.fullmatch(r"([\w.-]+): ?(?!\d\d:)(.*)", text) for text in texts]
-            if any(halves) and all(half or not t for half, t in zip(halves, texts, strict=True)):
-                for side, target in ((1, codes), (2, labels)):
-                    said = pd.array([half[side] if half else "" for half in halves], dtype="str")
-                    target[name] = pd.Series(said.take(positions), cells.index)
+            if 2 * sum(map(bool, halves)) > sum(map(bool, texts)):
+                pairs = [h.groups() if h else (t, "") for h, t in zip(halves, texts, strict=True)]
+                both = pd.DataFrame(pairs, dtype="str").take(positions).set_axis(cells.index)
+                codes[name], labels[name] = both[0], both[1]
 
     for name, label in labels.items():
         role, code = role_of(name)[0], codes[name]

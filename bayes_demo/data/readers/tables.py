@@ -156,6 +156,8 @@ def by_age(
     sheet = rows.sheet
     aged = rows.keys["age"].notna().to_numpy()
     overall = ~aged & parse.mapped(sheet.cells[ages], lambda t: bool(t) and labels.is_everyone(t))
+    if "sex" in rows.keys and rows.keys["sex"].nunique() > 1:  # a closing total names no age
+        overall |= ((rows.keys["sex"] == "total") & (sheet.cells[ages] == "")).to_numpy()
     if (rest := ~aged & ~overall).any():
         odd = ~parse.mapped(sheet.cells[ages], labels.is_unknown) & rest
         if odd.any():

@@ -111,8 +111,8 @@ _FILLERS = re.compile(
     r"taux|tasa|taxa|tasso|brute?|bruta|rohe|de|di|anzahl|antal|nombre|numero|insgesamt|totale?)\b"
 )
 _PER = re.compile(
-    r"\b(?:per|pour|por|je|pro) ?(1 ?000|thousand|mille?|100 ?000|10 ?000|100|cent|person|capita|head)"
-    r"\b( (mid ?year )?(people|population|pop|persons|inh\w*|habitant\w*|abitanti|inv\w*))?"
+    r"\b(?:per|pour|por|je|pro) ?(1 ?000|thousand|mille?|100 ?000|10 ?000|100|cent|person|capita|"
+    r"head)\b( (mid ?year )?(people|population|pop|persons|inh\w*|habitant\w*|abitanti|inv\w*))?"
 )
 _DENOMINATORS = {"100000": 1e5, "10000": 1e4, "100": 100, "cent": 100, "person": 1, "capita": 1,
                  "head": 1}  # fmt: skip
@@ -183,7 +183,11 @@ def code_stem(heading: str) -> str:
     if _ROLE_OF.get(words.replace(" ", ""), ("",))[0] == "code":
         return ""
     found = re.fullmatch(rf"(.+) (?:{_CODE})|(?:code|codigo|codice|cod) (.+)", words)
-    return (found[1] or found[2]) if found else ""
+    if found:
+        return found[1] or found[2]
+    joined = re.fullmatch(r"(\w{3,})(id|code)", words)  # TIMEID, but not covid
+    is_key = joined and (joined[1] in _ROLE_OF or re.search("(category|type|method)$", joined[1]))
+    return joined[1] if joined and is_key else ""
 
 
 def is_auxiliary(heading: str) -> bool:
@@ -191,7 +195,10 @@ def is_auxiliary(heading: str) -> bool:
     if heading == "#" or snake_case(heading).endswith("_source"):
         return True
     words = plain_words(_spaced(without_marks(heading)))
-    return bool(_AUXILIARY.search(words)) and not meaning_of(heading).known
+    return (
+        bool(_AUXILIARY.search(words) or (" " not in words and code_stem(heading)))
+        and not meaning_of(heading).known
+    )
 
 
 def is_grouping(heading: str) -> bool:
