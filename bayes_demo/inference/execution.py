@@ -4,8 +4,14 @@ A piece is a call `function(*arguments, cores=n)` whose result depends on its ar
 (seed included), so it does not matter where, when or on how many cores it runs.
 """
 
+import logging
 import pickle
+import queue
+import threading
+import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,11 +21,14 @@ import joblib
 from threadpoolctl import threadpool_limits
 
 from bayes_demo import __version__
-from bayes_demo.errors import InputError
+from bayes_demo.errors import BayesDemoWarning, InputError
 from bayes_demo.files import atomic_path
 from bayes_demo.inference.sampling import Sampling, progress_bar
 
 _CONNECT_SECONDS = 10
+_POLL_SECONDS = 2
+# How long a cluster may have no workers, or its scheduler not answer, before the run stops.
+_PATIENCE_SECONDS = 120
 
 type _Pieces = dict[int, tuple[Any, ...]]
 
@@ -66,11 +75,38 @@ def run_pieces(
     return ordered
 
 
+class _BlasLimit:
+    """The limit is the whole process's, so it stays until the last thread that needs it leaves."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._limits = ExitStack()
+
+    def hold(self) -> None:
+        with self._lock:
+            # Each holder sets it anew: a library may have been loaded since the first did.
+            self._limits.enter_context(threadpool_limits(limits=1, user_api="blas"))
+            self._holders += 1
+
+    def release(self) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._limits.close()
+
+
+_BLAS_LIMIT = _BlasLimit()
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Threaded linear algebra rounds differently, and a chain amplifies that into other draws."""
-    with threadpool_limits(limits=1, user_api="blas"):
+    _BLAS_LIMIT.hold()
+    try:
         yield
+    finally:
+        _BLAS_LIMIT.release()
 
 
 @one_blas_thread()
@@ -107,23 +143,99 @@ def _run_on_dask(
             try:
                 client = distributed.Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
             except (OSError, ValueError) as error:
+                problem = f"No Dask scheduler answers at {sampling.scheduler} ({error})."
+                if sampling.checkpoint and any(sampling.checkpoint.glob("*.piece")):
+                    raise _stopped(problem, sampling) from None  # lost between two stages
                 raise InputError(
-                    f"No Dask scheduler answers at {sampling.scheduler} ({error}). Check the "
-                    "address, or leave the scheduler out to run on this machine."
+                    f"{problem} Check the address, or leave the scheduler out to run on this "
+                    "machine."
                 ) from None
-            stack.enter_context(client)
-        futures = {
-            client.submit(_attempt_pickled, pickle.dumps((function, i, piece)), pure=False): i
-            for i, piece in pieces.items()
-        }
-        stack.callback(lambda: client.cancel(list(futures)))
-        for future in distributed.as_completed(list(futures), loop=client.loop):
-            i = futures.pop(future)
-            try:
-                yield future.result()
-            except distributed.KilledWorker as error:
-                yield i, Failure(error)
-            future.release()
+            stack.callback(_close, client)
+        # A client that has lost its scheduler forgets the address.
+        address = getattr(client.scheduler, "address", None)
+        if client.status != "running":
+            raise InputError("The Dask client is closed or has lost its scheduler. Make a new one.")
+        futures: dict[Any, int] = {}
+        stack.callback(_abandon, futures)
+        try:
+            for i, piece in pieces.items():
+                call = pickle.dumps((function, i, piece))
+                futures[client.submit(_attempt_pickled, call, pure=False)] = i
+            for future in _as_completed(client, list(futures), address, sampling):
+                try:
+                    outcome = future.result()
+                except distributed.KilledWorker:
+                    problem = (
+                        "One piece of the fit killed every Dask worker that tried it, most often "
+                        "for lack of memory: see the workers' logs."
+                    )
+                    outcome = futures[future], Failure(_stopped(problem, sampling))
+                del futures[future]
+                future.release()
+                yield outcome
+        except (CancelledError, OSError) as error:
+            problem = f"The Dask scheduler at {address} was lost, or cancelled the run."
+            raise _stopped(problem, sampling) from error
+
+
+def _as_completed(
+    client: Any, futures: list[Any], address: str | None, sampling: Sampling
+) -> Iterator[Any]:
+    """Unlike Dask's own, this does not wait for ever on a cluster that cannot do the work."""
+    done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    for future in futures:
+        future.add_done_callback(done.put)
+    remaining, idle_since = len(futures), None
+    while remaining:
+        try:
+            yield done.get(timeout=_POLL_SECONDS)
+            remaining -= 1
+        except queue.Empty:
+            if client.status != "running":
+                raise ConnectionError from None
+            if client.nthreads(callback_timeout=_PATIENCE_SECONDS):
+                idle_since = None
+            elif idle_since is None:
+                idle_since = time.monotonic()
+                warnings.warn(
+                    f"The Dask scheduler at {address} has no workers. Waiting up to "
+                    f"{_PATIENCE_SECONDS:g} seconds for one.",
+                    BayesDemoWarning,
+                    stacklevel=1,
+                )
+            elif time.monotonic() - idle_since >= _PATIENCE_SECONDS:
+                problem = (
+                    f"The Dask scheduler at {address} had no workers for {_PATIENCE_SECONDS:g} "
+                    f"seconds. Start one with `dask worker {address}`."
+                )
+                raise _stopped(problem, sampling) from None
+
+
+def _stopped(problem: str, sampling: Sampling) -> InputError:
+    if sampling.checkpoint is None:
+        return InputError(
+            f"{problem} Run the fit again; with checkpoint= a folder, it could resume next time."
+        )
+    return InputError(
+        f"{problem} Finished pieces are kept in {sampling.checkpoint}. To resume, repeat the "
+        "command, with a working cluster or without the scheduler."
+    )
+
+
+def _close(client: Any) -> None:
+    """Quietly: a client that is trying to reconnect would log a traceback."""
+    logger = logging.getLogger("distributed.client")
+    disabled, logger.disabled = logger.disabled, True
+    try:
+        client.close()
+    finally:
+        logger.disabled = disabled
+
+
+def _abandon(futures: dict[Any, int]) -> None:
+    """Dask drops the work that nobody holds. Unlike `cancel`, this needs no reply."""
+    for future in futures:
+        future.release()
 
 
 def _attempt_pickled(call: bytes) -> Any:

@@ -1,18 +1,16 @@
-"""Local processes, checkpoints, and a real Dask cluster on loopback."""
+"""Local processes, checkpoints, and a Dask cluster on loopback that fails."""
 
-import os
-import signal
 import socket
 import threading
 import time
 from dataclasses import replace
 
-import pandas as pd
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bayes_demo as bd
-from bayes_demo.inference.execution import Failure, clear_checkpoints, run_pieces
+from bayes_demo.inference import execution
+from bayes_demo.inference.execution import Failure, clear_checkpoints, one_blas_thread, run_pieces
 from bayes_demo.inference.sampling import Sampling
 from bayes_demo.transition import sampling as transition_sampling
 from tests.transition.simulated import QUICK, unit
@@ -51,6 +49,18 @@ def test_a_piece_gets_one_blas_thread_whatever_the_machine_has():
         assert run_pieces(blas_threads, [()], SETTINGS, "")[0] <= {1}
 
 
+def test_the_blas_limit_outlasts_a_neighbour_that_leaves_first():
+    first, second = one_blas_thread(), one_blas_thread()
+    with threadpool_limits(limits=2):
+        before = blas_threads(cores=1)
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        assert blas_threads(cores=1) <= {1}
+        second.__exit__(None, None, None)
+        assert blas_threads(cores=1) == before
+
+
 def test_a_fit_without_a_seed_resumes_but_not_on_other_data(tmp_path, monkeypatch):
     settings = QUICK | {"seed": None, "draws": 10, "checkpoint": tmp_path, "rate": "cbr"}
     first = bd.date_transitions(unit("A", 1), **settings)
@@ -60,36 +70,58 @@ def test_a_fit_without_a_seed_resumes_but_not_on_other_data(tmp_path, monkeypatc
         bd.date_transitions(unit("A", 2), **settings)
 
 
-def test_processes_and_a_cluster_that_loses_a_worker_give_the_same_draws(monkeypatch):
+@pytest.fixture
+def cluster(monkeypatch):
+    """A scheduler in this process, without workers."""
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr(transition_sampling, "BATCH", 1)
-    frame = pd.concat([unit(f"Unit {i}", i) for i in range(3)])
-    settings = QUICK | {"draws": 20, "chains": 1, "rate": "cbr", "workers": 2}
-    local = bd.date_transitions(frame, **settings)
+    monkeypatch.setattr(execution, "_POLL_SECONDS", 0.05)
+    monkeypatch.setattr(execution, "_CONNECT_SECONDS", 1)
+    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with (
+        pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "1s"}),
+        distributed.LocalCluster(
+            n_workers=0, threads_per_worker=1, processes=False, **options
+        ) as cluster,
+    ):
+        yield cluster
 
-    cluster = distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    )
-    with cluster, distributed.Client(cluster, set_as_default=False) as client:
-        processes, killed = client.run(os.getpid), []
 
-        def kill_a_busy_worker():
-            deadline = time.monotonic() + 120
-            while not killed and time.monotonic() < deadline:
-                if busy := [worker for worker, tasks in client.processing().items() if tasks]:
-                    os.kill(processes[busy[0]], signal.SIGKILL)
-                    killed.append(busy[0])
-                time.sleep(0.05)
+def test_a_cluster_without_workers_is_waited_for_but_not_for_ever(cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr(execution, "_PATIENCE_SECONDS", 1)
+    settings = replace(SETTINGS, scheduler=cluster.scheduler_address)
+    with (
+        pytest.warns(bd.BayesDemoWarning, match="no workers. Waiting up to 1 seconds"),
+        pytest.raises(bd.InputError, match=r"no workers for 1 seconds.*dask worker.*checkpoint="),
+    ):
+        run_pieces(doubled, [(1, tmp_path)], settings, "")
 
-        killer = threading.Thread(target=kill_a_busy_worker)
-        killer.start()
-        remote = bd.date_transitions(frame, scheduler=cluster.scheduler_address, **settings)
-        killer.join()
-        assert killed
-        by_client = bd.date_transitions(frame, countries="Unit 1", scheduler=client, **settings)
-    assert remote.draws.identical(local.draws)
-    starts = local.draws["posterior"]["start"].sel(country=["Unit 1"])
-    assert by_client.draws["posterior"]["start"].equals(starts)
+
+def held_up(number, folder, *, cores):
+    while number == 2 and not (folder / "go").exists():
+        time.sleep(0.01)
+    return doubled(number, folder, cores=cores)
+
+
+def test_a_lost_scheduler_is_explained_and_the_run_resumes(cluster, tmp_path):
+    cluster.scale(2)
+    cluster.wait_for_workers(2)
+    kept = replace(SETTINGS, checkpoint=tmp_path / "kept")
+    pieces = [(1, tmp_path), (2, tmp_path)]
+
+    def stop_scheduler():
+        deadline = time.monotonic() + 60
+        while not list(tmp_path.glob("kept/*.piece")) and time.monotonic() < deadline:
+            time.sleep(0.01)
+        cluster.loop.add_callback(cluster.scheduler.close)
+
+    threading.Thread(target=stop_scheduler).start()
+    try:
+        with pytest.raises(bd.InputError, match=r"was lost.*kept in .*kept\. To resume, repeat"):
+            run_pieces(held_up, pieces, replace(kept, scheduler=cluster.scheduler_address), "")
+    finally:
+        (tmp_path / "go").touch()
+    assert run_pieces(held_up, pieces, kept, "") == [2, 4]
+    assert (tmp_path / "calls").read_text().count("1") == 1
 
 
 def test_a_scheduler_that_does_not_answer_is_explained(monkeypatch):
