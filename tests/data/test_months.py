@@ -70,12 +70,13 @@ def test_yearly_counts_before_monthly_ones():
     [
         (["2000-12"], [2000]),
         (["2000-12", "2001-12"], [2000, 2001]),
+        (["2000-07-01", "2001-07-01", "2002-01-01", "2003-01-01"], [2000, 2001, 2002, 2003]),
         (["2000-05", "2005-10"], [2002.5, 2007.5]),
         (["2000/01", "2001/02"], [2000.5, 2001.5]),
     ],
 )
 def test_months_are_told_from_periods(labels, years):
-    frame = pd.DataFrame({"country": "Chad", "year": labels, "cbr": 40.0})
+    frame = pd.DataFrame({"country": "Chad", "year": labels, "births": 400})
     assert list(read(frame).frame["year"]) == years
 
 
@@ -90,6 +91,11 @@ def test_months_are_told_from_periods(labels, years):
 def test_what_cannot_be_made_yearly_is_refused(months, column, message):
     with pytest.raises(InputError, match=message):
         read(pd.DataFrame({"country": "Chad", "year": 2000, "month": months, column: 3}))
+
+
+def test_two_months_are_not_a_year():
+    with pytest.raises(InputError, match="incomplete year"):
+        read(pd.DataFrame({"country": "Chad", "year": ["2000-11", "2000-12"], "births": 300}))
 
 
 @settings(max_examples=10)

@@ -184,11 +184,13 @@ def test_the_column_of_units_is_named_and_doubt_is_refused(write):
         ("Bundesland", ["Bayern", "Hessen", "Deutschland"], ["DEU"]),
         ("code", ["SE", "SE11", "SE12", "SE21"], ["SWE"]),
         ("municipio", ["Neiva", "Colombia", "Pitalito"], []),
+        ("parish", ["March", "May"], []),
         ("town", ["Peru", "Bangor", "Lewiston"], []),
     ],
 )
 def test_a_country_beside_its_parts(heading, labels, countries):
     units = read(pd.DataFrame({heading: labels, "year": 1900, "cbr": 30.0})).units
+    assert len(units) == len(labels)
     assert list(units.index[units["kind"] == "country"]) == countries
 
 

@@ -234,7 +234,7 @@ def _per(column: Column) -> str:
 def _settle_rivals(sheet: Sheet, columns: list[Column], needs: Needs) -> None:
     """Where columns claim the same indicator, the best keeps it and the rest their own names."""
     holders: dict[tuple[str, bool], Column] = {}
-    for column in sorted(columns, key=lambda column: column.meaning.rank):
+    for column in sorted(columns, key=lambda c: (c.meaning.rank, c.own_name != c.meaning.name)):
         name = column.meaning.name
         holder = holders.setdefault(
             (name, bool(publishers.PROJECTED.search(column.heading))), column

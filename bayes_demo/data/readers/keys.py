@@ -99,7 +99,7 @@ def _check_undated(sheet: Sheet, roles: Roles, measures: list[str], where: BoolA
     for heading in measures:
         has_value |= ~np.isnan(parse.read_numbers(undated[heading]).values)
     # A total under "Sex" or "Age" is an observation like any other.
-    divisions = {roles.get(role) for role in ("sex", "age", "part", "indicator")}
+    divisions = {roles.get(role) for role in ("sex", "age", "part", "indicator", "source")}
     for heading in set(undated) - set(measures) - divisions if has_value.any() else ():
         has_value &= ~parse.mapped(
             undated[heading], lambda t: bool(_SUMMARY.match(t) or is_total(t))

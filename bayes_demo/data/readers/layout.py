@@ -191,7 +191,7 @@ def _fill_down_keys(sheet: Sheet, roles: Roles) -> None:
         rest = sheet.cells.drop(columns=roles[role])
         rows = (rest.notna() & (rest != "")).sum(axis="columns") > 1
         repeated = (column == column.shift()) & ~blank
-        if blank[rows].mean() >= 0.5 and not repeated.any():
+        if blank[rows].sum() >= max(2, rows.sum() / 2) and not repeated.any():
             sheet.cells[roles[role]] = column.mask(blank & rows).ffill()
 
 

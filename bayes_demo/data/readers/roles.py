@@ -82,7 +82,8 @@ def _fits(role: str, heading: str, column: pd.Series) -> bool:
     """Words such as area, unit, period and measure have other uses, which the cells give away."""
     texts = sample(column)
     if role in ("name", "local"):
-        return bool(texts) and not (is_text(column) and kind_of(texts))
+        is_vague = plain_words(heading) in ("area", "unit", "name") and is_text(column)
+        return bool(texts) and not (is_vague and kind_of(texts) not in ("", "part"))
     if role == "age":
         return any(labels.read_age(text) >= 0 for text in texts)
     if role == "indicator":

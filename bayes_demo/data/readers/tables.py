@@ -112,6 +112,8 @@ def age_columns(
         raise NotATableError(
             f"{sheet.label} stacks several indicators by age. Give each a column or a file."
         )
+    # M and F are sexes only as a pair: m alone is a death rate.
+    paired = {"f", "m"} <= {heading[-1].lower() for heading in measures}
     columns = []
     for heading in measures:
         spaced = re.sub(r"(?<=[a-z])(?=Female|Male|Total|[FM]$)", " ", parse.without_marks(heading))
@@ -120,7 +122,8 @@ def age_columns(
             part
             for part in parts
             if part in ("total", "both", "all")
-            or (part in SEXES and part != "woman" and (len(part) > 1 or part == parts[-1] in "fm"))
+            or (part in SEXES and len(part) > 1 and part != "woman")
+            or (paired and part in ("f", "m") and part == parts[-1])
         ]
         sexes = [labels.read_sex(part) for part in said]
         rest = " ".join(part for part in parts if part not in said)

@@ -143,6 +143,8 @@ def read_parts(sheet: Sheet, heading: str, days: str | None) -> dict[str, FloatA
 
     def place(text: str) -> tuple[float, float]:
         if part := labels.read_part(text, max(named, default=0)):
+            if part.parts == 12 and 4 in named and 12 not in named:  # a quarter by its month
+                part = labels.Part((part.number + 2) // 3, 4)
             return (part.number - 1) / (part.parts + (part.parts == 52)), part.parts
         if labels.is_everyone(text) or re.match(r"(?i)annual|year|jan\w*\W+de[cz]", text):
             return np.nan, 0
@@ -176,7 +178,8 @@ def settle_parts(keys: pd.DataFrame, *, has_counts: bool) -> pd.DataFrame:
     time = keys["year"] + keys["within"].fillna(0)
     unsettled = (keys["parts"] == 0) & (keys["period"] == 1) & (dated | is_decimal.any())
     points = pd.DataFrame({"code": keys["code"].array.codes, "time": time.to_numpy()})
-    steps = _regular_steps(points[unsettled.to_numpy()], fewest=3 if is_decimal.any() else 2)
+    fewest = 3 if is_decimal.any() else 1 if has_counts else 2
+    steps = _regular_steps(points[unsettled.to_numpy()], fewest)
     steps = points.merge(steps, how="left")
     parts, alone = steps["parts"].fillna(0).to_numpy(), steps["alone"].eq(True).to_numpy()
     if is_decimal.any() and not has_counts:  # two yearly surveys may well be half a year apart
@@ -196,13 +199,15 @@ def _regular_steps(points: pd.DataFrame, fewest: int) -> pd.DataFrame:
     gap = times.diff().where(lambda gap: gap < 0.9)
     alone = gap.isna() & gap.groupby(code).shift(-1).isna()
     usual = gap.groupby(code).transform("quantile", 0.25)
+    close = gap.notna().groupby(code).transform("sum")
+    # A yearly series may change its day of reference now and then.
+    usual = usual.where((close >= 11) | (3 * close >= times.transform("size")))
     parts = pd.Series(0, points.index)
     for candidate in PART_NAMES:
         fits = (usual * candidate).between(0.8, 1.25)
         regular = (gap * candidate).between(0.8, 1.25) & fits
         # A missing month leaves a gap of two steps.
         whole = ((gap * candidate).round() / (gap * candidate)).between(0.8, 1.25)
-        close = gap.notna().groupby(code).transform("sum")
         fits &= whole.groupby(code).transform("sum") >= 0.8 * close
         fits &= regular.groupby(code).transform("sum") >= 0.5 * close
         if (regular & fits).sum() >= fewest:

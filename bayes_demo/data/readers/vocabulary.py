@@ -108,7 +108,7 @@ _FILLERS = re.compile(
     r"\b(sex (all|total)|age all|hist|hmd|both sexes|variant \w+|mid ?year|as of|"
     r"by sex|crude|annual|average|mean|live|registered|x|on|for|"
     r"number|no|of|the|in|by|estimates?|historical|projections?|projected|persons|people|"
-    r"taux|tasa|taxa|tasso|brute?|bruta|rohe|de|di|anzahl|antal|nombre|numero|insgesamt|totale?)\b"
+    r"taux|tasa|taxa|tasso|brute?|bruta|rohe|de|di|anzahl|a?antal|nombre|numero|insgesamt|totale?)\b"
 )
 _PER = re.compile(
     r"\b(?:per|pour|por|je|pro) ?(1 ?000|thousand|mille?|100 ?000|10 ?000|100|cent|person|capita|"
@@ -144,7 +144,7 @@ _UNINFORMATIVE = {"", "value", "values", "obs value", "val", "rate", "rates", "d
                   "both sexes"}  # fmt: skip
 _BRACKETS = re.compile(r"\s*[(\[](?:[^()\[\]]|\([^()]*\))*[)\]]")
 _CITATION = re.compile(
-    r"\b(based on|sources?|from|after|et al|table|owid|un|wpp|hmd|hfd|who|oecd|eurostat|"
+    r"\b(based on|sources?|from|after|et al|table|owid|un|wpp|hmd|hfd|who|oecd|eurostat|maddison|"
     r"world bank|wdi|gapminder|clio infra|ons|insee|ine|scb|census|[a-z]+ (1[5-9]|20)\d\d[a-z]?)\b"
 )
 # Added to the rank of a heading that is known only once its brackets are set aside.
