@@ -18,7 +18,6 @@ from bayes_demo.inference.sampling import Sampling
 from bayes_demo.structural import carrying, sampler
 from bayes_demo.structural.density import Density
 from bayes_demo.structural.growth import equations, models
-from bayes_demo.structural.held_out import Stretches
 from bayes_demo.structural.result import Calibration
 
 PERIODS = equations.YEARS[equations.YEARS <= 2010]
@@ -68,7 +67,7 @@ def recovery(arguments: argparse.Namespace) -> None:
 def carried_again(arguments: argparse.Namespace) -> None:
     fit = bd.load(arguments.posterior)
     assert isinstance(fit, Calibration)
-    stretches = Stretches(fit.draws, fit.specification, fit._model)
+    stretches = fit._stretches()
     model, carried = stretches.model(models.WORLD), stretches.carried(models.WORLD)
     assert carried is not None
     each = arguments.draws // len(carried)

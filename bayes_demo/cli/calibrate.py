@@ -39,10 +39,17 @@ _MODELS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
         },
     ),
     "unified": (
-        "Unified growth in England, with the prices of children and of their quality.",
+        "Unified growth in England, with the prices of children and of their quality. Without "
+        "a file, a simulated example.",
         "england.csv --seed 1",
         {},
     ),
+}
+
+_SENSITIVITY: dict[str, Any] = {
+    "action": "store_true",
+    "default": None,  # So that a specification's value stands.
+    "help": "fit twice more, with wider priors off centre, and report how the results move",
 }
 
 
@@ -55,7 +62,8 @@ def register(commands: Any) -> None:
             models, name, run, about, f"bayes-demo calibrate {name} {example}"
         )
         _shared.add_data_options(own)
-        names = [own.add_argument(flag, **details).dest for flag, details in flags.items()]
+        every = flags | {"--sensitivity": _SENSITIVITY}
+        names = [own.add_argument(flag, **details).dest for flag, details in every.items()]
         _shared.add_run_options(own, f"calibrate/{name}")
         own.set_defaults(model=name, own_options=names)
 

@@ -2,10 +2,13 @@
 
 An observation is left out by giving it an enormous known error, which the filter then ignores.
 A stretch's log likelihood given the rest is that of all observations less that of the rest.
+
+Only data are scored, and each observation once: not assumed values, nor the targets of a stage that
+fits another stage's data again as its rival.
 """
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +17,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_demo.arrays import FloatArray
+from bayes_demo.errors import InputError
 from bayes_demo.inference.diagnostics import converged, convergence
 from bayes_demo.inference.held_out import HeldOut, Refit
 from bayes_demo.inference.priors import Prior
@@ -24,10 +28,10 @@ from bayes_demo.structural.carrying import Carried
 from bayes_demo.structural.density import Density
 from bayes_demo.structural.discrepancy import run_filter
 from bayes_demo.structural.model import DISCREPANCY_PARTS, StructuralModel, Target
+from bayes_demo.structural.observations import IGNORED
 from bayes_demo.structural.stages import configure
 
 _STRETCHES = 20  # At most, per series.
-_IGNORED = 1e30
 
 
 class Stretches:
@@ -36,19 +40,23 @@ class Stretches:
         tree: xr.DataTree,
         specification: Mapping[str, Any],
         rebuild: Callable[[str], StructuralModel],
+        targets: pd.DataFrame,
+        rivals: Collection[str] = (),
     ) -> None:
         self.tree, self.specification, self.rebuild = tree, specification, rebuild
-        rows = stored_table(tree, "targets")
+        rows = targets[~targets["assumed"] & ~targets["stage"].isin(rivals)]
         series = rows.groupby(["target", "series"], sort=False)
         stretch = series.cumcount() * _STRETCHES // series["observed"].transform("size")
         name = (rows["target"] + " " + rows["series"]).str.strip()
         when = rows["time"].map(" {:.10g}".format).replace(" nan", "")
         first, last = (when.groupby([name, stretch]).transform(end) for end in ("first", "last"))
         span = first.where(first == last, first + " to" + last)
-        self.rows = rows.assign(name=name + when, unit=name + span)
+        self.rows = targets.assign(name=name + when, unit=name + span)  # NaN where not scored.
 
     def held_out(self, *, refit: bool) -> HeldOut:
         table = self.rows[["unit", "name", "observed"]].set_axis(["unit", "label", "value"], axis=1)
+        if (table := table.dropna(subset="unit").reset_index(drop=True)).empty:
+            raise InputError("Every target of this fit is assumed, so there are no data to score.")
         refits = self.refit if refit else None
         return HeldOut("stretches of the targets", table, self.log_likelihood, refits)
 
@@ -124,7 +132,7 @@ def _target(rows: pd.DataFrame, unit: str, priors: Mapping[str, Prior]) -> Targe
         part: priors[f"{first['target']}_{part}"] if np.isnan(first[part]) else first[part]
         for part in DISCREPANCY_PARTS
     }
-    observed, error = rows["observed"], rows["error"].mask(rows["unit"] == unit, _IGNORED)
+    observed, error = rows["observed"], rows["error"].mask(rows["unit"] == unit, IGNORED)
     if first["key"]:
         index = pd.Index([tuple(json.loads(key)) for key in rows["key"]])
         index = index if index.nlevels > 1 else index.get_level_values(0)
@@ -146,7 +154,7 @@ def _conditional(rows: pd.DataFrame, unit: str, gaps: FloatArray, sizes: FloatAr
     out, robust = (rows["unit"] == unit).to_numpy(), bool(rows["robust"].iloc[0])
     design = np.array(rows[["elapsed", "error"]], dtype=float, order="C")
     without = design.copy()
-    without[out, 1] = _IGNORED
+    without[out, 1] = IGNORED
     gaps, forecasts = np.array(gaps, dtype=float, order="C"), np.empty((len(rows), 3))
     result = np.empty(gaps.shape[:2])
     for draw in np.ndindex(result.shape):

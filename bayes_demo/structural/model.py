@@ -1,6 +1,6 @@
 """The three types with which a structural model is described."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -63,6 +63,9 @@ class Target:
     or one per observation). Each of the three is a `Prior`, or a number if it is known.
     With `log` all this applies to logarithms. `robust` discounts outliers such as famines.
     `output` names the solver's output if the target's own name does not.
+
+    `assumed` lists the labels whose values are assumptions and not data, or is True for all. They
+    are fitted like the rest, but marked wherever they appear and never scored.
     """
 
     observed: Any
@@ -75,6 +78,7 @@ class Target:
     robust: bool = False
     output: str | None = None
     label: str = ""
+    assumed: bool | Collection[Any] = False
 
     def __post_init__(self) -> None:
         for name in DISCREPANCY_PARTS:
@@ -85,6 +89,8 @@ class Target:
                 raise InputError(f"{name} is {value!r}. Give a Prior, or a number of at least 0.")
         options.flag("log", self.log)
         options.flag("robust", self.robust)
+        if isinstance(self.assumed, str) or not isinstance(self.assumed, bool | Collection):
+            raise InputError(f"assumed is {self.assumed!r}. Give a list of labels, or True.")
 
 
 DISCREPANCY_PARTS = {

@@ -13,6 +13,8 @@ from bayes_demo.errors import InputError
 from bayes_demo.inference import options
 from bayes_demo.structural.model import StructuralModel, Target, output_dims
 
+IGNORED = 1e30  # A known error so large that the filter takes no notice of the observation.
+
 
 class Observations:
     """All observations end to end. `table` has a row for each, in the likelihood's order."""
@@ -96,7 +98,7 @@ def _is_single(target: Target) -> bool:
 
 
 def _checked_rows(name: str, target: Target) -> pd.DataFrame:
-    """`observed` and `error` by label, in order, without the missing values."""
+    """`observed`, `error` and `assumed` by label, in order, without the missing values."""
     given = {0: target.observed} if _is_single(target) else target.observed
     if not isinstance(given, Mapping | pd.Series):
         raise InputError(
@@ -123,7 +125,14 @@ def _checked_rows(name: str, target: Target) -> pd.DataFrame:
             raise InputError(f"The target {name} at {rows.index[bad][0]} {fault}. Correct it.")
     if rows.empty:
         raise InputError(f"The target {name} has no observations. Give some, or leave it out.")
-    return rows
+    if isinstance(target.assumed, bool):
+        return rows.assign(assumed=target.assumed)
+    if strays := [label for label in target.assumed if label not in rows.index]:
+        raise InputError(
+            f"The target {name} has no value at {strays[0]}, which is listed as assumed. List "
+            "only labels of its values."
+        )
+    return rows.assign(assumed=rows.index.isin(list(target.assumed)))
 
 
 def _match(model: StructuralModel, name: str, target: Target) -> tuple[pd.DataFrame, int]:

@@ -15,6 +15,7 @@ from bayes_demo.report.style import BLUE, GREY, VERMILION, literal, new_figure, 
 from bayes_demo.structural.outputs import bands
 
 MOST_PANELS = 12
+ASSUMED: dict[str, Any] = {"markersize": 6, "markerfacecolor": "white"}  # Data are filled.
 
 
 def panels(count: int, columns: int = 2, height: float = 2.7) -> tuple[Figure, list[Axes]]:
@@ -56,7 +57,9 @@ def shared_legend(figure: Figure) -> Figure:
     return figure
 
 
-def draw_fit(axes: Axes, rows: pd.DataFrame, path: xr.DataArray | None, interval: float) -> None:
+def draw_fit(
+    axes: Axes, rows: pd.DataFrame, path: xr.DataArray | None, published: str, interval: float
+) -> None:
     """One target's rows of the `predictive` table, over the model's whole path if it is given."""
     axes.set_title(literal(rows["label"].iloc[0]))
     timed = rows["time"].notna().all() and rows["series"].nunique() == 1
@@ -64,6 +67,7 @@ def draw_fit(axes: Axes, rows: pd.DataFrame, path: xr.DataArray | None, interval
     if not timed and len(rows) <= MOST_PANELS:
         x = (x + rows["time"].map(" {:g}".format).replace(" nan", "")).map(literal)
     wide: dict[str, Any] = {"color": GREY, "label": "model and discrepancy"}
+    assumed = rows["assumed"]
     if timed and len(rows) > 5:
         axes.fill_between(x, rows["data_low"], rows["data_high"], alpha=0.15, linewidth=0, **wide)
     else:
@@ -75,9 +79,11 @@ def draw_fit(axes: Axes, rows: pd.DataFrame, path: xr.DataArray | None, interval
         axes.plot(x, rows["median"], "_", color=BLUE, label="model")
     if rows["published"].notna().any() and (timed or len(rows) <= MOST_PANELS):
         style = "--" if timed and len(rows) > 5 else "x"
-        axes.plot(x, rows["published"], style, color=VERMILION, label="published values")
+        axes.plot(x, rows["published"], style, color=VERMILION, label=published)
     size = 2.5 if len(rows) > 60 else 4
-    axes.plot(x, rows["observed"], "o", color="black", markersize=size, label="data")
+    for chosen, marker, label in ((~assumed, {"ms": size}, "data"), (assumed, ASSUMED, "assumed")):
+        if chosen.any():
+            axes.plot(x[chosen], rows["observed"][chosen], "o", c="black", label=label, **marker)
     if not timed and len(rows) > MOST_PANELS:
         axes.set_xlabel("model's median")
     if rows["log"].iloc[0]:
@@ -86,19 +92,19 @@ def draw_fit(axes: Axes, rows: pd.DataFrame, path: xr.DataArray | None, interval
 
 @styled
 def fit_figure(
-    predictive: pd.DataFrame, paths: Mapping[str, xr.DataArray], interval: float
+    predictive: pd.DataFrame, paths: Mapping[str, xr.DataArray], published: str, interval: float
 ) -> Figure:
-    """A panel per target. `paths` holds the draws of each target's output."""
+    """A panel per target. `paths` holds its output's draws; `published` labels that curve."""
     groups = predictive.groupby("target", sort=False)
     figure, axes = panels(len(groups))
     for ax, (name, rows) in zip(axes, groups, strict=True):
-        draw_fit(ax, rows, paths.get(str(name)), interval)
+        draw_fit(ax, rows, paths.get(str(name)), published, interval)
     return shared_legend(figure)
 
 
 @styled
 def prior_posterior_figure(
-    unknowns: pd.DataFrame, prior: xr.Dataset, posterior: xr.Dataset
+    unknowns: pd.DataFrame, prior: xr.Dataset, posterior: xr.Dataset, published: str
 ) -> Figure:
     figure, axes = panels(len(unknowns), columns=4, height=1.4)
     for ax, row in zip(axes, unknowns.to_dict("records"), strict=True):
@@ -115,7 +121,7 @@ def prior_posterior_figure(
         heights, edges = np.histogram(after, 24, (ends[2], ends[3]), density=True)
         ax.stairs(heights, edges, fill=True, color=BLUE, alpha=0.7, label="posterior")
         if np.isfinite(row["published"]):
-            ax.axvline(row["published"], color=VERMILION, linestyle="--", label="published")
+            ax.axvline(row["published"], color=VERMILION, linestyle="--", label=published)
         ax.set_title(literal(row["parameter"]), fontsize=9)
         ax.set_yticks([])
         ax.spines["left"].set_visible(False)

@@ -1,41 +1,40 @@
 """The result of a calibration, whichever the model."""
 
+import warnings
 from collections.abc import Callable, Mapping
-from copy import deepcopy
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from bayes_demo.errors import InputError
+from bayes_demo.data.phrases import listing
+from bayes_demo.errors import BayesDemoWarning, InputError
 from bayes_demo.inference import options
-from bayes_demo.inference.diagnostics import Check, listing
+from bayes_demo.inference.diagnostics import Check
 from bayes_demo.inference.held_out import HeldOut
 from bayes_demo.inference.posterior import Posterior
 from bayes_demo.inference.priors import Default
-from bayes_demo.report import Picture, Section, Table, Text
-from bayes_demo.structural import BUILT_IN, outputs, plots
+from bayes_demo.report import Picture, Section
+from bayes_demo.structural import BUILT_IN, identification, outputs, plots, report, sensitivity
+from bayes_demo.structural.counterfactuals import Change, ChangeSolver
 from bayes_demo.structural.held_out import Stretches
 from bayes_demo.structural.model import StructuralModel, Values, checked_value
 
-# The posterior's standard deviation over the prior's, in normal scores, and what to call it.
-_VERDICTS = {"data": 0.5, "data and prior": 0.85, "prior": np.inf}
-_CONFLICT = 3.0  # Prior standard deviations.
-
-
-def _verdict(spread: float, shift: float) -> str:
-    """Data that move a parameter by a prior standard deviation inform it, narrower or not."""
-    verdict = next(name for name, bound in _VERDICTS.items() if spread < bound)
-    return "data and prior" if verdict == "prior" and abs(shift) > 1 else verdict
+# Released columns keep their places, so these follow `converged`.
+_LATER_COLUMNS = ("assumed", "assumed_share", "published_note")
 
 
 class Calibration(Posterior):
     """A calibrated structural model: its parameters, paths and counterfactuals, with bands."""
 
     _title = "Calibration of a structural model"
+    # Stages that fit another stage's observations again, and so are not scored.
+    _rival_stages: ClassVar[tuple[str, ...]] = ()
+    # Which priors were centred with the answer in sight, as the subject of a sentence.
+    _borrowed_priors: ClassVar[str] = ""
 
     def __init__(
         self, draws: xr.DataTree, models: Mapping[str, StructuralModel] | None = None
@@ -55,11 +54,12 @@ class Calibration(Posterior):
 
         `sd_ratio` is the posterior's standard deviation over the prior's, on the scale on which
         the prior is normal: near 1, the data have taught nothing about that parameter alone.
+        `assumed_share` is the share of the posterior's precision that assumed targets supply.
         """
         unknowns = self._table("unknowns").query("role == 'parameter'")
         quantiles = options.interval_quantiles(self._interval(interval))
-        rows = []
-        for row in unknowns.to_dict("records"):
+        notes, held, rows = self._published_notes(), self._targets()["assumed"].any(), []
+        for row, verdict in zip(unknowns.to_dict("records"), self._verdicts(), strict=True):
             before, after = (
                 np.quantile(self._tree[group].dataset[row["variable"]], quantiles, axis=(0, 1))
                 .reshape(3, -1)[:, row["element"]]
@@ -69,8 +69,9 @@ class Calibration(Posterior):
                 {"parameter": row["parameter"], "published": row["published"]}
                 | {"prior_median": before[1], "prior_low": before[0], "prior_high": before[2]}
                 | {"median": after[1], "low": after[0], "high": after[2]}
-                | {"sd_ratio": row["spread"]}
-                | {"informed_by": _verdict(row["spread"], row["shift"])}
+                | {"sd_ratio": row["spread"], "informed_by": verdict}
+                | {"assumed_share": row.get("assumed_share", np.nan if held else 0.0)}
+                | {"published_note": notes.get(row["variable"], "")}
             )
         return self._flagged(pd.DataFrame(rows))
 
@@ -92,16 +93,20 @@ class Calibration(Posterior):
         value may be a function of the draw, as in `{"delta": lambda p: p["delta"] / 2}`.
         `p_solved` is the share of draws that have an equilibrium under the change; the bands are
         over those. A model of your own is not saved with its result: after `load`, pass `model`.
+        A value that moves no output gives a warning; if none moves any, `change` is NaN, not zero.
         """
+        acts = True
         if isinstance(changes, str):
             known = self._table("experiments").set_index("experiment")["stage"]
             name = options.choice("experiment", changes, known.index)
             changed, stage = self._experiment(name), known[name]
         else:
-            changed = self._solve_changed(changes, self._stage(stage), model)
+            changed, acts = self._solve_changed(changes, self._stage(stage), model)
         if not changed.data_vars:
             raise InputError("No draw has an equilibrium under that change. Try a smaller one.")
         table = outputs.contrast_table(changed, self._paths(stage), self._interval(interval))
+        if not acts:
+            table[["change", "change_low", "change_high"]] = np.nan
         exists = [v.notnull().any(v.dims[2:]) for v in changed.data_vars.values()]
         return self._flagged(table.assign(p_solved=np.any(exists, axis=0).mean()))
 
@@ -110,6 +115,33 @@ class Calibration(Posterior):
     def _rebuild(self, stage: str) -> StructuralModel:
         """The stage's model, from the tree alone. It needs no targets."""
         raise InputError("A model of your own is not saved with its result. Pass it as model=.")
+
+    def _change_solver(self, model: StructuralModel) -> ChangeSolver:
+        return lambda values, changed: model.solve(changed)
+
+    def _assumed_in_old_file(self, targets: pd.DataFrame) -> Any:
+        """Which targets are assumed, for a saved file that does not record it."""
+        return False
+
+    def _headlines(self) -> dict[str, sensitivity.Headline]:
+        """The results whose dependence on the priors `sensitivity=True` measures."""
+        return {}
+
+    def _published_label(self) -> str:
+        """What the published values are called in a legend."""
+        return "published values"
+
+    def _published_caveat(self) -> str:
+        """How the curve at the published values differs from the paper's own, in sentences."""
+        return ""
+
+    def _published_notes(self) -> dict[str, str]:
+        """By parameter, how its `published` value differs from what the paper prints."""
+        return {}
+
+    def _cut_stages(self) -> list[str]:
+        """What was fitted under the draws of an earlier stage."""
+        return list(self._table("stages").query("carries != ''")["stage"])
 
     def _model_sections(self, interval: float) -> list[Section]:
         """The report's sections between the fit and the parameters."""
@@ -138,11 +170,24 @@ class Calibration(Posterior):
         return self._tree[f"experiment_{name}"].to_dataset()
 
     def _flagged(self, table: pd.DataFrame) -> pd.DataFrame:
-        return table.assign(converged=self.diagnose().passed)
+        table = table.assign(converged=self.diagnose().passed)
+        return table[sorted(table, key=lambda name: name in _LATER_COLUMNS)]
+
+    def _targets(self) -> pd.DataFrame:
+        table = self._table("targets")
+        return table if "assumed" in table else table.assign(assumed=self._assumed_in_old_file)
+
+    def _verdicts(self) -> list[str]:
+        unknowns = self._table("unknowns").query("role == 'parameter'")
+        posterior = self._tree["posterior"].to_dataset()
+        return identification.verdicts(unknowns, self._targets(), posterior)
+
+    def _sensitivity(self) -> pd.DataFrame | None:
+        return self._table("sensitivity") if "table_sensitivity" in self._tree else None
 
     def _predictive(self, interval: float) -> pd.DataFrame:
         """Each observation with the model's band, and the wider one in which data should fall."""
-        table = self._table("targets")
+        table = self._targets()
         for group, prefix in (("fitted", ""), ("posterior_predictive", "data_")):
             parts = [
                 outputs.bands(self._tree[group].dataset[n], interval)
@@ -153,42 +198,48 @@ class Calibration(Posterior):
         return table.drop(columns="data_median")
 
     def _fit_table(self, interval: float) -> pd.DataFrame:
-        """Root mean square errors (in logarithms for a target in logs) and predictive coverage."""
+        """Root mean square errors (in logs for a target in logs) and coverage, of data alone."""
         rows = []
-        for name, part in self._predictive(interval).groupby("target", sort=False):
-            scale = np.log if part["log"].iloc[0] else np.array
-            errors = scale(part[["median", "published"]].to_numpy()) - scale(
-                part[["observed"]].values
-            )
-            ours, published = np.sqrt((errors**2).mean(axis=0))
+        for name, whole in self._predictive(interval).groupby("target", sort=False):
+            part, scale = whole[~whole["assumed"]], np.log if whole["log"].iloc[0] else np.positive
+            errors = scale(part[["median", "published"]]).sub(scale(part["observed"]), axis=0)
             inside = part["observed"].between(part["data_low"], part["data_high"]).mean()
-            rows.append((part["stage"].iloc[0], name, len(part), ours, published, inside))
+            scores = (*np.sqrt((errors**2).mean()), inside)
+            rows.append((whole["stage"].iloc[0], name, len(part), *scores, len(whole) - len(part)))
         columns = ["stage", "target", "observations", "rms_error", "rms_published", "p_inside"]
-        return pd.DataFrame(rows, columns=columns)
+        return pd.DataFrame(rows, columns=[*columns, "assumed"])
 
     def _fit_figure(self, stage: str | None, interval: float) -> Figure:
         table = self._predictive(interval)
         table = table[table["stage"] == self._stage(stage)]
         paths = self._paths(stage)
         shown = {t: paths[o] for t, o in zip(table["target"], table["output"], strict=True)}
-        return plots.fit_figure(table, shown, interval)
+        label = self._published_label() + (", or as fixed" if self._has_fixed() else "")
+        return plots.fit_figure(table, shown, label, interval)
 
-    def _solve_changed(self, changes: Values, stage: str, model: Any) -> xr.Dataset:
+    def _has_fixed(self) -> bool:
+        return bool(self.specification.get("fixed"))
+
+    def _solve_changed(self, changes: Values, stage: str, model: Any) -> tuple[xr.Dataset, bool]:
+        """The outputs by draw, and whether the change can act on them."""
         if not isinstance(changes, Mapping):
             raise InputError(f"changes is {changes!r}. Give values by parameter name.")
         if not (model is None or isinstance(model, StructuralModel)):
             raise InputError(f"model is {model!r}. Give the StructuralModel that was calibrated.")
         model = model or self._model(stage)
-
-        def changed(values: Values) -> Values:
-            new = {k: v(deepcopy(values)) if callable(v) else v for k, v in changes.items()}
-            return {**values, **{k: checked_value(model, k, v) for k, v in new.items()}}
-
-        results = [
-            outputs.solve_each(model.solve, [changed(values) for values in chain])
-            for chain in self._draw_values(model, stage)
-        ]
-        return outputs.draws_dataset(model, results, self._paths(stage)["draw"].values)
+        change = Change(changes, model, self._change_solver(model))
+        chains = self._draw_values(model, stage)
+        results = [[change.solved(values) for values in chain] for chain in chains]
+        solved = outputs.draws_dataset(model, results, self._paths(stage)["draw"].values)
+        effects = change.effects([values for chain in chains for values in chain])
+        if solved.data_vars and (idle := [name for name, acts in effects.items() if not acts]):
+            warnings.warn(
+                f"Changing {listing(idle)} moves no output of the stage {stage} in any draw, so "
+                "this is no estimate of its effect. Change a value that the stage's paths use.",
+                BayesDemoWarning,
+                stacklevel=3,
+            )
+        return solved, any(effects.values()) or not effects
 
     def _draw_values(self, model: StructuralModel, stage: str) -> list[list[Values]]:
         """The solver's argument, by chain, at each draw that has a path."""
@@ -218,35 +269,23 @@ class Calibration(Posterior):
         )
         return {name: Default(priors[name], reason) for name, reason in reasons.items()}
 
+    def _stretches(self) -> Stretches:
+        targets, rivals = self._targets(), self._rival_stages
+        return Stretches(self._tree, self.specification, self._model, targets, rivals)
+
     def _held_out(self) -> HeldOut:
-        stretches = Stretches(self._tree, self.specification, self._model)
         built_in = self._tree.attrs["model"] in BUILT_IN
-        return stretches.held_out(refit=built_in or bool(self._models))
+        return self._stretches().held_out(refit=built_in or bool(self._models))
 
     def _findings(self, interval: float) -> list[str]:
-        table = self.identification(interval)
-        findings = []
-        if len(names := table.query("informed_by == 'data'")["parameter"]):
-            findings.append(f"The data identify {listing(list(names), 12)}.")
-        if len(names := table.query("informed_by == 'prior'")["parameter"]):
-            findings.append(f"The data barely narrow the prior of {listing(list(names), 12)}.")
-        unknowns = self._table("unknowns")
-        if len(names := unknowns.loc[unknowns["shift"].abs() > _CONFLICT, "parameter"]):
-            findings.append(
-                f"The data pull {listing(list(names), 12)} more than {_CONFLICT:g} prior standard "
-                "deviations away: check those priors and the data's units."
-            )
-        stages = self._table("stages")
-        findings.append(
-            f"{stages['no_equilibrium'].sum():,} of {stages['solves'].sum():,} proposals had no "
-            "equilibrium and were rejected."
-        )
-        for row in self._table("experiments").query("failures > 0").to_dict("records"):
-            findings.append(
-                f"The experiment {row['experiment']} has no equilibrium in {row['failures']} of "
-                f"{row['draws']} draws; its bands are over the others."
-            )
-        return findings
+        unknowns, refits = self._table("unknowns"), self._sensitivity()
+        return [
+            *report.assumed_findings(self._targets(), recorded="assumed_share" in unknowns),
+            *report.cut_findings(self._cut_stages()),
+            *sensitivity.findings(self._borrowed_priors, refits),
+            *identification.findings(unknowns, self._verdicts()),
+            *report.failure_findings(self._table("experiments")),
+        ]
 
     def _path_figures(self, interval: float) -> dict[str, Callable[[], Figure]]:
         def has_lines(draws: xr.Dataset) -> bool:
@@ -267,64 +306,40 @@ class Calibration(Posterior):
             f"fit_{stage}" if k else "fit": partial(self._fit_figure, stage, interval)
             for k, stage in enumerate(self._table("stages")["stage"])
         }
-        unknowns = self._table("unknowns").query("role == 'parameter'").head(48)
-        groups = (self._tree[group].to_dataset() for group in ("prior", "posterior"))
-        return figures | {"parameters": partial(plots.prior_posterior_figure, unknowns, *groups)}
+        return figures | {"parameters": self._parameters_figure}
+
+    def _parameters_figure(self, query: str = "role == 'parameter'") -> Figure:
+        unknowns = self._table("unknowns").query(query).head(48)
+        prior, posterior = (self._tree[group].to_dataset() for group in ("prior", "posterior"))
+        return plots.prior_posterior_figure(unknowns, prior, posterior, self._published_label())
 
     def _figures(self, interval: float) -> dict[str, Callable[[], Figure]]:
         return self._shared_figures(interval) | self._path_figures(interval)
 
     def _sections(self, interval: float) -> list[Section]:
-        *fits, parameters = self._shared_figures(interval).items()
-        caption = (
-            f"The blue band ({interval:.0%}) is the model's own path. The grey one adds the "
-            "discrepancy, and is where the data should fall."
-        )
-        errors = (
-            "Root mean square errors of the posterior median and of the published values, in "
-            "logarithms where the axis above is; p_inside is the share of data in the grey band."
-        )
-        learnt = (
-            "sd_ratio is the posterior's standard deviation over the prior's. Near 1, the interval "
-            "repeats the prior: the data say little about that parameter on its own."
-        )
+        figures, refits = self._shared_figures(interval), self._sensitivity()
+        parameters, errors = figures.pop("parameters"), self._fit_table(interval)
+        caveat = self._published_caveat()
         return [
-            Section(
-                "Fit to the targets",
-                [
-                    *(Picture(draw, name, caption) for name, draw in fits),
-                    Table(self._fit_table(interval), "fit", errors),
-                ],
-            ),
+            report.fit_section(figures, errors, caveat, self._has_fixed(), interval),
             *self._model_sections(interval),
-            Section(
-                "What the data identify",
-                [
-                    Picture(parameters[1], "parameters", "Each parameter before and after."),
-                    Table(self.identification(interval), "identification", learnt),
-                    Table(self.summary(interval), "parameters", "With the discrepancies."),
-                ],
+            *([] if refits is None else [sensitivity.section(refits, interval)]),
+            report.parameter_section(
+                parameters, self.identification(interval), self.summary(interval)
             ),
-            Section(
-                "Solving and sampling",
-                [
-                    Text("A proposal without an equilibrium is rejected, never given a value."),
-                    Table(self._effort(), "sampling"),
-                ],
-            ),
+            report.sampling_section(self._table("stages")),
         ]
-
-    def _effort(self) -> pd.DataFrame:
-        return self._table("stages").set_index("stage").reset_index()
 
     def _tables(self, interval: float) -> dict[str, pd.DataFrame]:
         columns = ["stage", "target", "series", "time", "observed", "published"]
-        columns += ["median", "low", "high", "data_low", "data_high"]
+        columns += ["median", "low", "high", "data_low", "data_high", "assumed"]
         tables = super()._tables(interval) | {
             "identification": self.identification(interval),
             "fit": self._flagged(self._fit_table(interval)),
             "predictive": self._flagged(self._predictive(interval)[columns]),
         }
+        if (refits := self._sensitivity()) is not None:
+            tables["sensitivity"] = refits.drop(columns="style")
         for k, stage in enumerate(self._table("stages")["stage"]):
             tables[f"paths_{stage}" if k else "paths"] = self.paths(stage, interval=interval)
         for row in self._table("experiments").query("failures < draws").to_dict("records"):

@@ -21,6 +21,7 @@ from bayes_demo.inference.execution import one_blas_thread
 from bayes_demo.inference.priors import Prior, PriorOverrides, merge_priors
 from bayes_demo.inference.sampling import Sampling
 from bayes_demo.structural import sampler
+from bayes_demo.structural.assumptions import assumed_share
 from bayes_demo.structural.carrying import Carried
 from bayes_demo.structural.density import Density, attempt
 from bayes_demo.structural.model import (
@@ -232,7 +233,8 @@ def _unknowns(density: Density, points: FloatArray, groups: dict[str, xr.Dataset
                     (element, name, i, role, values[i], spread[i], shift[i], parameter.reason)
                 )
     columns = ["parameter", "variable", "element", "role", "published", "spread", "shift", "reason"]
-    return pd.DataFrame(rows, columns=columns)
+    shares = np.r_[assumed_share(density, points), np.zeros(density.split)]
+    return pd.DataFrame(rows, columns=columns).assign(assumed_share=shares)
 
 
 def _targets(density: Density) -> pd.DataFrame:
@@ -261,7 +263,7 @@ def assemble(
     notes: Sequence[str] = (),
     credits: Sequence[str] = (),
 ) -> xr.DataTree:
-    """The tree of a `Calibration`. The priors are added to `specification` here.
+    """The tree of a `Calibration`. The stages' priors are added to `specification` here.
 
     Names of parameters, targets and experiments must differ between stages.
     """
@@ -283,7 +285,7 @@ def assemble(
     return storage.assemble(
         kind,
         merged | dict(groups or {}),
-        specification={**specification, "priors": priors},
+        specification={**specification, "priors": priors | specification.get("priors", {})},
         tables=stacked | dict(tables or {}),
         notes=notes,
         credits=credits,

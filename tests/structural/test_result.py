@@ -60,6 +60,46 @@ def test_a_counterfactual_says_how_many_draws_it_lost(fit):
         fit.counterfactual({"ceiling": -100})
 
 
+def test_a_change_that_cannot_act_is_not_an_effect_of_zero(fit):
+    with pytest.warns(bd.BayesDemoWarning, match="Changing idle moves no output"):
+        assert fit.counterfactual({"idle": 2})["change"].isna().all()
+    with pytest.warns(bd.BayesDemoWarning, match="Changing idle moves no output"):
+        assert fit.counterfactual({"idle": 2, "slope": 5})["change"].max() > 1
+
+
+def test_assumed_values_are_marked_and_never_scored():
+    late = bd.Target(toys.OBSERVED, 0.4, memory=25, noise=0.2, assumed=[80])
+    final = bd.Target(2.0, 0.05, assumed=True)
+    model = toys.line(targets={"y": late, "final": final})
+    model = replace(model, solve=lambda p: toys.solve_line(p) | {"final": p["slope"]})
+    fit = bd.calibrate(model, draws=20, chains=2, **QUICK)
+    assert "2 are assumptions, not data: y in 80; final" in repr(fit)
+    assert list(fit._held_out().observations["label"]) == [f"y {t:g}" for t in toys.YEARS[:5]]
+    errors, seen = fit._fit_table(0.9), fit._predictive(0.9).head(5)
+    assert errors[["observations", "assumed"]].to_numpy().tolist() == [[5, 1], [0, 1]]
+    assert errors["rms_error"][0] == pytest.approx(
+        seen.eval("(median - observed) ** 2").mean() ** 0.5
+    )
+    lines = {line.get_label(): line for line in fit.plot().axes[0].lines}
+    assert (list(lines["assumed"].get_xdata()), len(lines["data"].get_xdata())) == ([80], 5)
+
+    def precision(rows):
+        design = toys.DESIGN[:rows]
+        return np.eye(2) + design.T @ np.linalg.solve(toys.GAP_COVARIANCE[:rows, :rows], design)
+
+    both = np.linalg.inv(precision(6) + np.diag([0, 0.05**-2]))
+    table = fit.identification()
+    expected = 1 - np.diag(both) / np.diag(np.linalg.inv(precision(5)))
+    np.testing.assert_allclose(table["assumed_share"], expected, atol=1e-4)
+    assert table["informed_by"][1] == "assumptions"
+
+
+@pytest.mark.parametrize(("assumed", "message"), [([81], "no value at 81"), (80, "list of labels")])
+def test_assumed_labels_must_be_the_targets_own(assumed, message):
+    with pytest.raises(bd.InputError, match=message):
+        bd.calibrate(toys.line(targets={"y": bd.Target(toys.OBSERVED, 0.4, assumed=assumed)}))
+
+
 def test_priors_change_the_fit_and_the_specification_repeats_it():
     prior = bd.Prior("Normal", mu=-3, sigma=0.01)
     fit = bd.calibrate(toys.line(), priors={"slope": prior}, draws=20, chains=2, **QUICK)

@@ -1,5 +1,6 @@
 """`calibrate("dynastic")`: Sweden, then England and France under each hypothesis."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,14 @@ from bayes_demo.errors import InputError
 from bayes_demo.files import PathLike
 from bayes_demo.inference import options
 from bayes_demo.inference.inputs import Data, as_panel
-from bayes_demo.inference.priors import PriorOverrides
+from bayes_demo.inference.priors import PriorOverrides, merge_priors
 from bayes_demo.inference.sampling import Sampling
 from bayes_demo.structural import stages
-from bayes_demo.structural.dynastic import models, published
+from bayes_demo.structural.dynastic import hypotheses, models, published
 from bayes_demo.structural.dynastic.equations import PERIOD_YEARS
 from bayes_demo.structural.dynastic.result import DynasticCalibration
-from bayes_demo.structural.model import StructuralModel, Values
+from bayes_demo.structural.model import StructuralModel, Values, default_priors
+from bayes_demo.structural.sensitivity import with_refits
 
 NEEDS = ("cbr", "cdr")
 
@@ -38,6 +40,7 @@ def fit(
     *,
     closure: str = "consistent",
     stage: str = "countries",
+    sensitivity: bool = False,
     fixed: Values | None = None,
     priors: PriorOverrides | None = None,
     seed: int | None = None,
@@ -57,6 +60,7 @@ def fit(
     settings = {
         "closure": (closure := options.choice("closure", closure, models.CLOSURES)),
         "stage": (stage := options.choice("stage", stage, ("sweden", "countries"))),
+        "sensitivity": options.flag("sensitivity", sensitivity),
         "fixed": fixed,
         "interval": options.probability("interval", interval),
     }
@@ -71,7 +75,10 @@ def fit(
         for country, code in models.OTHERS.items()
         for hypothesis in models.HYPOTHESES
     ]
-    first, *others = stages.configure(built, priors, fixed)
+    chosen = merge_priors(default_priors(*built) | hypotheses.PRIORS, priors)
+    scoring = {name: chosen.pop(name) for name in hypotheses.PRIORS}
+    hypotheses.sizes(scoring)  # A prior that cannot serve is refused before the sampling.
+    first, *others = stages.configure(built, chosen, fixed)
     done = [sweden := stages.run_stage(first, sampling, path_draws=_PATH_DRAWS)]
     for model in others if stage == "countries" else ():
         done.append(stages.run_stage(model, sampling, carried=sweden, path_draws=_PATH_DRAWS))
@@ -85,12 +92,13 @@ def fit(
     tree = stages.assemble(
         "dynastic",
         done,
-        settings | sampling.specification(),
+        settings | sampling.specification() | {"priors": scoring if stage == "countries" else {}},
         tables={"data": observed},
         notes=notes,
         credits=[published.CREDIT, *credits],
     )
-    return restore(tree)
+    result = restore(tree)
+    return with_refits(result, partial(fit, data), sampling) if sensitivity else result
 
 
 def restore(tree: xr.DataTree) -> DynasticCalibration:

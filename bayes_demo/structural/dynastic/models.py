@@ -170,18 +170,24 @@ def sweden_model(
                 around(0.5, 0.4),
                 memory=PERIOD_YEARS,
                 error=1.5 * assumed,
-                label="Natural increase per 1,000 (assumed from 1985)",
+                assumed=years[assumed],
+                label="Natural increase per 1,000",
             ),
             "productivity_growth": Target(
                 pd.Series(np.r_[productivity, 2.0, 2.0, 2.0], years),
                 around(0.15, 0.4),
                 memory=PERIOD_YEARS,
                 error=0.1 * assumed,
+                assumed=years[assumed],
                 log=True,
-                label="Productivity growth (assumed from 1985)",
+                label="Productivity growth over 35 years",
             ),
             "steady_states": Target(
-                _STEADY_STATES["value"], 0.0, error=_STEADY_STATES["error"], label="Steady states"
+                _STEADY_STATES["value"],
+                0.0,
+                error=_STEADY_STATES["error"],
+                assumed=True,
+                label="Steady states",
             ),
         },
         experiments={

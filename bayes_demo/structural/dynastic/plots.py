@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayes_demo.report.style import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, styled
+from bayes_demo.structural.dynastic.equations import PERIOD_YEARS
 from bayes_demo.structural.dynastic.published import BENCHMARK, FIRST_YEARS
 from bayes_demo.structural.plots import draw_band, log_axis, panels, shared_legend
 
@@ -46,6 +47,9 @@ def drivers_figure(
         if "natural_increase" in changed:
             draw_band(ax, changed["natural_increase"], interval, PURPLE, "counterfactual")
         _dots(ax, data, "natural_increase")
+    for ax in axes:
+        span = data["year"].max() + PERIOD_YEARS / 2, FIRST_YEARS[-1]
+        ax.axvspan(*span, color=GREY, alpha=0.12, linewidth=0, label="beyond the data")
     return shared_legend(figure)
 
 

@@ -9,24 +9,63 @@ import xarray as xr
 from matplotlib.figure import Figure
 from scipy import special
 
+from bayes_demo.arrays import FloatArray
+from bayes_demo.inference.priors import Default
 from bayes_demo.report import Picture, Section, Table
-from bayes_demo.report.formatting import format_number, format_probability, readable
-from bayes_demo.structural.dynastic import models, plots
-from bayes_demo.structural.dynastic.hypotheses import log_score
+from bayes_demo.report.formatting import format_probability, readable
+from bayes_demo.structural.dynastic import hypotheses, models, plots
 from bayes_demo.structural.dynastic.models import HYPOTHESES, OTHERS
 from bayes_demo.structural.model import StructuralModel
 from bayes_demo.structural.outputs import band_table, in_words
-from bayes_demo.structural.plots import prior_posterior_figure
 from bayes_demo.structural.result import Calibration
+from bayes_demo.structural.sensitivity import Headline
 
 _HELD = {
     "mortality_alone": "Natural increase if only mortality changed",
     "constant_child_cost": "Natural increase at the old child cost",
 }
+_LAST_PERIOD = 1950
+_UNSURE_SURVIVAL = {
+    "england": "the paper interpolates one of the seven periods",
+    "france": "the paper assumes three of the seven periods",
+}
+
+
+def _odds(log_odds: float) -> str:
+    """To two digits, since Monte Carlo error leaves no more."""
+    odds = float(f"{np.exp(min(abs(log_odds), 100)):.2g}")
+    text = "over a million" if odds > 1e6 else f"{odds:,g}"
+    return f"{text} to 1" if log_odds >= 0 else f"1 to {text}"
 
 
 class DynasticCalibration(Calibration):
     _title = "Dynastic growth in Sweden, England and France"
+    _rival_stages = tuple(f"{country}_technology" for country in OTHERS)
+    _borrowed_priors = (
+        "The default priors of beta, epsilon and the two paths are centred near values that the "
+        "paper derived from these same targets"
+    )
+
+    def _assumed_in_old_file(self, targets: pd.DataFrame) -> pd.Series:
+        return (targets["time"] > _LAST_PERIOD) | (targets["target"] == "steady_states")
+
+    def _published_label(self) -> str:
+        return "tables III and V"
+
+    def _published_caveat(self) -> str:
+        closure = (
+            " The paper starts the transition differently (closure=paper), and then fits "
+            "1740-1809 far better than this curve does."
+        )
+        corrected = "The paper's beta is corrected from 1.1488 to 1.488."
+        return corrected + (closure if self.specification["closure"] != "paper" else "")
+
+    def _published_notes(self) -> dict[str, str]:
+        steps = dict.fromkeys(("child_cost_step", "technology_step"), "derived from table V")
+        return steps | {"beta": "corrected; printed as 1.1488"}
+
+    def _default_priors(self) -> dict[str, Default]:
+        return super()._default_priors() | hypotheses.PRIORS
 
     def _data(self, code: str) -> pd.DataFrame:
         data = self._table("data")
@@ -62,50 +101,91 @@ class DynasticCalibration(Calibration):
         shares = xr.Dataset({country: self._mortality_share(country) for country in OTHERS})
         return self._flagged(band_table(shares, interval).rename(columns={"output": "country"}))
 
+    def _log_scores(self, country: str, scale: float = 1.0) -> FloatArray:
+        """A score and its Monte Carlo error per hypothesis, with the discrepancy times `scale`."""
+        data, swedish = self._data(OTHERS[country]), self._data("SWE")["productivity_growth"]
+        observed = np.log(data["productivity_growth"].to_numpy() / swedish.to_numpy())
+        sizes, scores = scale * hypotheses.sizes(self.priors), []
+        for hypothesis in HYPOTHESES:
+            ratio = (self._paths(f"{country}_{hypothesis}") / self._paths())["productivity_growth"]
+            predicted = np.log(ratio.sel(year=data["year"].to_numpy()).to_numpy())
+            scores.append(hypotheses.log_score(observed, np.concatenate(predicted), sizes))
+        return np.array(scores)
+
+    def _log_odds(self, country: str, scale: float = 1.0) -> tuple[float, bool]:
+        """For child costs against technology, and whether the draws are enough to tell."""
+        scores, errors = self._log_scores(country, scale).T
+        return scores[0] - scores[1], bool(np.hypot(*errors) <= hypotheses.LARGEST_ERROR)
+
     def _hypotheses(self) -> pd.DataFrame:
-        swedish, rows = self._data("SWE")["productivity_growth"].to_numpy(), []
-        for country, code in OTHERS.items():
-            data = self._data(code)
-            observed = np.log(data["productivity_growth"].to_numpy() / swedish)
-            for hypothesis in HYPOTHESES:
-                stage = f"{country}_{hypothesis}"
-                ratio = (self._paths(stage) / self._paths())["productivity_growth"]
-                predicted = np.log(ratio.sel(year=data["year"].to_numpy()).to_numpy())
-                score = log_score(observed, predicted.reshape(-1, len(observed)))
-                departure = np.log(self._tree["posterior"][f"{stage}_ratio"].to_numpy())
-                largest = np.exp(np.median(np.abs(departure).max(axis=-1)))
+        rows = []
+        for country in OTHERS:
+            for hypothesis, score in zip(HYPOTHESES, self._log_scores(country), strict=True):
+                ratio = self._tree["posterior"][f"{country}_{hypothesis}_ratio"].to_numpy()
+                largest = np.exp(np.median(np.abs(np.log(ratio)).max(axis=-1)))
                 rows.append((country, hypothesis, *score, largest))
         columns = ["country", "hypothesis", "log_score", "log_score_se", "largest_departure"]
         table = pd.DataFrame(rows, columns=columns)
         odds = table.groupby("country")["log_score"].transform(lambda s: special.softmax(s))
         return self._flagged(table.assign(p_hypothesis=odds))
 
+    def _odds_finding(self, country: str) -> str:
+        scaled = [self._log_odds(country, scale) for scale in hypotheses.SCALES]
+        (odds, precise), every = self._log_odds(country), [odds for odds, _ in scaled]
+        seen = self._data(OTHERS[country])["productivity_growth"].count()
+        opening = (
+            f"For the rest of {country.title()}'s difference, {seen} observations of productivity "
+            "growth give child costs alone, against technology alone, odds"
+        )
+        if not precise:
+            return f"{opening} that these draws are too few to measure."
+        spread = (
+            f"run from {_odds(min(every))} to {_odds(max(every))}"
+            if all(precise for _, precise in scaled)
+            else "move further than these draws can measure"
+        )
+        return (
+            f"{opening} of {_odds(odds)}. They {spread} as the prior of the model's error "
+            f"({hypotheses.DISCREPANCY}) goes between half and twice its size."
+        )
+
+    def _headlines(self) -> dict[str, Headline]:
+        cost, found = self._paths()["child_cost"], {}
+        for year in (1740, 1880, _LAST_PERIOD):
+            name = f"Sweden's child cost in {year}-{year + 34}"
+            found[name] = Headline(cost.sel(year=year), ".2f", ("sweden",))
+        for country in OTHERS:
+            name, stages = country.title(), ("sweden", *(f"{country}_{h}" for h in HYPOTHESES))
+            share = Headline(self._mortality_share(country), ".0%", stages[:2])
+            found[f"mortality's share in {name}"] = share
+            if self._has_hypotheses():
+                odds, precise = self._log_odds(country)
+                rounded = float(f"{np.exp(odds):.2g}")
+                found[f"odds for child costs in {name}"] = Headline(rounded, ",g", stages, precise)
+        return found
+
     def _findings(self, interval: float) -> list[str]:
-        cost = self._paths()["child_cost"]
+        cost = self._paths()["child_cost"].sel(year=slice(_LAST_PERIOD))
         trough = cost.idxmin("year").to_series().value_counts(normalize=True)
         year = int(trough.idxmax())
+        first, low, last = (
+            in_words(cost.sel(year=y), interval, ".2f") for y in (1740, year, _LAST_PERIOD)
+        )
         findings = [
-            f"In Sweden a child cost {in_words(cost.sel(year=1705), interval, '.2f')} of the wage "
-            f"before 1740, {in_words(cost.sel(year=year), interval, '.2f')} in {year}-{year + 34} "
-            f"(the low point, with probability {format_probability(trough.max())}) and "
-            f"{in_words(cost.isel(year=-1), interval, '.2f')} in the long run. Brackets hold "
-            f"{interval:.0%} intervals."
+            f"For the model to match Sweden, a child must have cost {first} of the wage in "
+            f"1740-74, {low} in {year}-{year + 34} (the low point, with probability "
+            f"{format_probability(trough.max())}) and {last} in 1950-84, where the data end. No "
+            f"cost is observed. Brackets hold {interval:.0%} intervals."
         ]
         findings += [
-            f"Mortality explains {in_words(self._mortality_share(country), interval, '.0%')} of "
-            f"{country.title()}'s difference from Sweden in natural increase over 1740-1984."
+            "In the model, mortality accounts for "
+            f"{in_words(self._mortality_share(country), interval, '.0%')} of {country.title()}'s "
+            "difference from Sweden in natural increase over 1740-1984. That takes survival rates "
+            f"as exact, though {_UNSURE_SURVIVAL[country]}."
             for country in OTHERS
         ]
-        for country, rows in (
-            self._hypotheses().groupby("country") if self._has_hypotheses() else ()
-        ):
-            worse, better = rows.sort_values("log_score").to_dict("records")
-            lead = better["log_score"] - worse["log_score"]
-            findings.append(
-                f"As the cause of the rest in {str(country).title()}, productivity growth "
-                f"favours {HYPOTHESES[better['hypothesis']]} over "
-                f"{HYPOTHESES[worse['hypothesis']]} by odds of {format_number(np.exp(lead))} to 1."
-            )
+        if self._has_hypotheses():
+            findings += map(self._odds_finding, OTHERS)
         return findings + super()._findings(interval)
 
     def _country_figure(self, country: str, interval: float) -> Figure:
@@ -116,11 +196,10 @@ class DynasticCalibration(Calibration):
 
     def _shared_figures(self, interval: float) -> dict[str, Callable[[], Figure]]:
         """Sweden's alone: the countries' fits and paths are in their own figures."""
-        unknowns = self._table("unknowns").query("role == 'parameter' and stage == 'sweden'")
-        groups = (self._tree[group].to_dataset() for group in ("prior", "posterior"))
+        swedish = "role == 'parameter' and stage == 'sweden'"
         return {
             "fit": partial(self._fit_figure, None, interval),
-            "parameters": partial(prior_posterior_figure, unknowns, *groups),
+            "parameters": partial(self._parameters_figure, swedish),
         }
 
     def _path_figures(self, interval: float) -> dict[str, Callable[[], Figure]]:
@@ -138,7 +217,8 @@ class DynasticCalibration(Calibration):
             "also let one path depart from Sweden's to fit natural increase; neither sees the "
             f"country's productivity. {bands}"
         )
-        shares = "The share of the mean gap to Sweden in natural increase that mortality explains."
+        drivers = f"The shaded periods have no data, only the paper's assumptions. {bands}"
+        shares = "The share of the mean gap to Sweden in natural increase due to mortality."
         tables = [Table(self._shares(interval), "mortality_share", shares)]
         if self._has_hypotheses():
             scores = (
@@ -149,7 +229,7 @@ class DynasticCalibration(Calibration):
             )
             tables.append(Table(self._hypotheses(), "hypotheses", scores))
         return [
-            Section("What drove Sweden", [Picture(figures["drivers"], "drivers", bands)]),
+            Section("What drove Sweden", [Picture(figures["drivers"], "drivers", drivers)]),
             *(Section(c.title(), [Picture(figures[c], c, experiments)]) for c in OTHERS),
             Section("Mortality, child costs or technology?", tables),
         ]

@@ -1,7 +1,10 @@
 """Calibrating the growth model: Britain first, then diffusion given each of Britain's draws."""
 
+from functools import partial
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayes_demo.data import Panel, credits, published_dates
@@ -12,10 +15,11 @@ from bayes_demo.inference.inputs import Countries, Data, as_panel
 from bayes_demo.inference.priors import PriorOverrides
 from bayes_demo.inference.sampling import Sampling
 from bayes_demo.structural import stages
-from bayes_demo.structural.growth import checks, models, targets
+from bayes_demo.structural.growth import checks, models, solvers, targets
 from bayes_demo.structural.growth.models import BRITAIN, STAGES, WORLD
 from bayes_demo.structural.growth.result import GrowthCalibration, find_countries
 from bayes_demo.structural.model import StructuralModel, Values
+from bayes_demo.structural.sensitivity import with_refits
 
 NEEDS = ("cbr", "cdr", "population", "gdp_per_head", "years_schooling", "ancient_share", "pairs")
 
@@ -30,11 +34,14 @@ def _panel(data: Data) -> Panel | None:
 def build(data: Data = None, *, stage: str = BRITAIN) -> StructuralModel:
     """One stage's model. The world's has Britain's parameters fixed at their published values."""
     stage, panel = options.choice("stage", stage, STAGES), _panel(data)
-    observed, _ = targets.britain_targets(panel)
+    britain = targets.british_data(panel)
     if stage == BRITAIN:
-        return models.britain_model(observed)
-    world = targets.world_data(panel, observed["gdp_per_head"])
-    return models.world_model(targets.solver_for(world.countries), world.targets)
+        return models.britain_model(britain.targets, britain.unit_year)
+    return _world_model(targets.world_data(panel, britain))
+
+
+def _world_model(world: targets.WorldData) -> StructuralModel:
+    return models.world_model(targets.solver_for(world.countries, world.unit_year), world.targets)
 
 
 def fit(
@@ -42,6 +49,7 @@ def fit(
     *,
     stage: str = WORLD,
     countries: Countries = None,
+    sensitivity: bool = False,
     fixed: Values | None = None,
     priors: PriorOverrides | None = None,
     seed: int | None = None,
@@ -68,21 +76,18 @@ def fit(
         checkpoint=checkpoint,
     )
     panel = _panel(data)
-    observed, notes = targets.britain_targets(panel)
-    sources = [targets.PAPER, *(panel.credits if panel else ())]
-    built, tables = [models.britain_model(observed)], {}
+    britain, sensitivity = targets.british_data(panel), options.flag("sensitivity", sensitivity)
+    notes = [*(panel.notes if panel else ()), *britain.notes]
+    sources = [targets.PAPER, *(panel.credits if panel else ()), *britain.credits]
+    built = [models.britain_model(britain.targets, britain.unit_year)]
+    unit_years, tables = {BRITAIN: britain.unit_year}, {}
     if stage == WORLD:
-        world = targets.world_data(panel, observed["gdp_per_head"])
-        built.append(models.world_model(targets.solver_for(world.countries), world.targets))
+        world = targets.world_data(panel, britain)
+        built.append(_world_model(world))
         countries = None if countries is None else find_countries(world.countries, countries)
         notes += world.notes
         sources += [*world.credits, credits.PUBLISHED_DATES]
-        tables = {
-            "countries": world.countries,
-            "series": world.series,
-            "dispersion": world.dispersion,
-        }
-        tables["transitions"] = checks.observed_transitions(published_dates(), world.series)
+        unit_years[WORLD] = world.unit_year
     elif countries is not None:
         raise InputError("Countries belong to the world stage. Leave out countries, or the stage.")
 
@@ -93,17 +98,39 @@ def fit(
     done = [stages.run_stage(built[0], sampling)]
     if stage == WORLD:
         done.append(stages.run_stage(built[1], sampling, carried=done[0]))
-    specification = {"stage": stage, "countries": countries, "fixed": fixed, "interval": interval}
-    return restore(
-        stages.assemble(
-            "growth",
-            done,
-            specification | sampling.specification(),
-            tables=tables,
-            notes=[*(panel.notes if panel else ()), *notes],
-            credits=list(dict.fromkeys(sources)),
-        )
+        tables = _world_tables(world, done[0], notes)
+    specification = {"stage": stage, "countries": countries, "sensitivity": sensitivity}
+    tree = stages.assemble(
+        "growth",
+        done,
+        specification | {"fixed": fixed, "interval": interval} | sampling.specification(),
+        tables=tables | {"unit_years": pd.DataFrame([unit_years])},
+        notes=notes,
+        credits=list(dict.fromkeys(sources)),
     )
+    result = restore(tree)
+    return with_refits(result, partial(fit, data), sampling) if sensitivity else result
+
+
+def _world_tables(
+    world: targets.WorldData, britain: stages.Stage, notes: list[str]
+) -> dict[str, pd.DataFrame]:
+    """The countries' data, with incomes in units of Britain's in 1690 as in the model's paths."""
+    income = britain.groups["paths"]["gdp_per_head"].median(["chain", "draw"])
+    rise = np.exp(np.interp(world.unit_year, income["year"], np.log(income)))
+    series = world.series
+    if world.unit_year != solvers.FIRST_YEAR:
+        series = series.assign(gdp_per_head=rise * series["gdp_per_head"])
+        notes.append(
+            f"No data link Britain's income in {world.unit_year:.0f} to 1690's. Countries' incomes "
+            f"are drawn in units of 1690's with the model's own median rise, {rise:.1f}-fold."
+        )
+    return {
+        "countries": world.countries,
+        "series": series,
+        "dispersion": world.dispersion,
+        "transitions": checks.observed_transitions(published_dates(), series),
+    }
 
 
 def restore(tree: xr.DataTree) -> GrowthCalibration:

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from bayes_demo.inference.priors import Prior
 from bayes_demo.structural.growth import equations, solvers
+from bayes_demo.structural.growth.solvers import FIRST_YEAR
+from bayes_demo.structural.growth.targets import LAST_YEAR
 from bayes_demo.structural.model import Parameter, StructuralModel, Target, around
 
 BRITAIN, WORLD = STAGES = ("britain", "world")
@@ -95,27 +98,34 @@ def _parameters(rows: _Rows) -> dict[str, Parameter]:
     }
 
 
-def _targets(observed: Mapping[str, pd.Series]) -> dict[str, Target]:
-    return {
-        name: Target(
+def _targets(observed: Mapping[str, pd.Series], unit_year: float) -> dict[str, Target]:
+    """Incomes are in units of Britain's in `unit_year`. Values past the data are assumptions."""
+    targets = {}
+    for name, series in observed.items():
+        income = name.endswith("gdp_per_head")
+        targets[name] = Target(
             series,
             discrepancy=around(_TARGETS[name][1], 0.5),
             memory=around(50, 0.5),
-            log=name.endswith("gdp_per_head"),
-            label=LABELS[name],
+            log=income,
+            output=f"relative_{name}" if income and unit_year != FIRST_YEAR else None,
+            label=LABELS[name].replace("1690", f"{unit_year:.0f}"),
+            assumed=series.index[series.index > LAST_YEAR + 1],
         )
-        for name, series in observed.items()
-    }
+    return targets
 
 
-def britain_model(observed: Mapping[str, pd.Series]) -> StructuralModel:
+def britain_model(
+    observed: Mapping[str, pd.Series], unit_year: float = FIRST_YEAR
+) -> StructuralModel:
+    relative = partial(solvers.britain_relative_to, unit_year)
     return StructuralModel(
         BRITAIN,
         parameters=_parameters(_BRITAIN),
         fixed=FIXED,
-        solve=solvers.britain,
+        solve=solvers.britain if unit_year == FIRST_YEAR else relative,
         coords={"year": equations.YEARS},
-        targets=_targets(observed),
+        targets=_targets(observed, unit_year),
         experiments={"no_skill_premium": solvers.no_skill_premium},
     )
 
@@ -130,5 +140,5 @@ def world_model(world: solvers.World, observed: Mapping[str, pd.Series]) -> Stru
         solve=world,
         coords={"year": equations.YEARS, "decade": solvers.DECADES},
         dims={"share_below_25": ["decade"]},
-        targets=_targets(observed),
+        targets=_targets(observed, world.unit_year),
     )

@@ -10,21 +10,27 @@ from matplotlib.figure import Figure
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.data import Panel
+from bayes_demo.data.phrases import listing
 from bayes_demo.errors import InputError
-from bayes_demo.inference.diagnostics import listing
 from bayes_demo.report import Gallery, Picture, Section, Table, Text
 from bayes_demo.report.blocks import Block
 from bayes_demo.structural.growth import checks, models, plots, solvers
 from bayes_demo.structural.growth.equations import OUTPUTS, YEARS
 from bayes_demo.structural.growth.models import BRITAIN, WORLD
-from bayes_demo.structural.growth.targets import solver_for
+from bayes_demo.structural.growth.targets import LAST_YEAR, solver_for
 from bayes_demo.structural.model import StructuralModel
 from bayes_demo.structural.outputs import band_table, in_words, spaced
 from bayes_demo.structural.result import Calibration
+from bayes_demo.structural.sensitivity import Headline
 
 PAPERS_EXAMPLES = ("GBR", "DNK", "ESP", "CHL", "MYS", "TCD")  # Its figure 24.
 _COUNTRY_OUTPUTS = OUTPUTS[:5]
 _COUNTRY_DRAWS = 200
+# Files of format 1 were fitted to these round numbers where they had no series.
+_ROUND_NUMBERS = [
+    ("cbr", 1790, 35), ("cdr", 1690, 30), ("cdr", 2010, 11), ("gdp_per_head", 2010, 20),
+]  # fmt: skip
+_SERIES = {"cbr": "birth rate", "cdr": "death rate", "gdp_per_head": "income"}
 
 
 def find_countries(countries: pd.DataFrame, wanted: object) -> list[str]:
@@ -38,6 +44,10 @@ class GrowthCalibration(Calibration):
     """The growth model's posterior. `plot` also takes a country, by name or code."""
 
     _title = "Growth and the demographic transition"
+    _borrowed_priors = (
+        "Most default priors are centred near the paper's values, which it fitted to much the "
+        "same targets"
+    )
 
     def plot(self, which: str | None = None, *, interval: float | None = None) -> Figure:
         """The fit to Britain, another figure by name, or a country against its data."""
@@ -98,8 +108,31 @@ class GrowthCalibration(Calibration):
 
     def _rebuild(self, stage: str) -> StructuralModel:
         if stage == BRITAIN:
-            return models.britain_model({})
-        return models.world_model(solver_for(self._countries), {})
+            return models.britain_model({}, self._unit_year(BRITAIN))
+        return models.world_model(solver_for(self._countries, self._unit_year(WORLD)), {})
+
+    def _unit_year(self, stage: str) -> float:
+        """The year whose British income is the unit of the stage's target."""
+        if "table_unit_years" not in self._tree:
+            return solvers.FIRST_YEAR
+        return float(self._table("unit_years")[stage].iloc[0])
+
+    def _assumed_in_old_file(self, targets: pd.DataFrame) -> pd.Series:
+        values = pd.MultiIndex.from_frame(targets[["target", "time", "observed"]])
+        return (targets["time"] > LAST_YEAR + 1) | values.isin(_ROUND_NUMBERS)
+
+    def _published_label(self) -> str:
+        return "tables 5-7, as read here"
+
+    def _published_caveat(self) -> str:
+        return (
+            "The paper's equations need corrections and leave some outputs undefined, so this "
+            "curve is our reading of its tables, not its own figure. The ancient share's data are, "
+            "unless the notes below say otherwise, the rural share of England's population."
+        )
+
+    def _published_notes(self) -> dict[str, str]:
+        return {"l0": "implied by table 6's c_tilde"}
 
     def _country(self, code: str) -> tuple[str, xr.Dataset, pd.DataFrame]:
         row = self._countries.set_index("code").loc[code]
@@ -134,42 +167,60 @@ class GrowthCalibration(Calibration):
                 figures[draw.__name__] = partial(self._plot_check, draw, interval)
         return figures
 
+    def _dispersion(self) -> tuple[FloatArray, pd.Series]:
+        """The draws of the spread of incomes at the data's last date, and the data's row."""
+        seen = self._table("dispersion").iloc[-1]
+        spread = self._paths(WORLD)["income_dispersion"]
+        draws = [np.interp(seen["year"], spread["year"], d) for d in np.concatenate(spread.values)]
+        return np.array(draws), seen
+
+    def _headlines(self) -> dict[str, Headline]:
+        found = {}
+        if (changed := self._experiment("no_skill_premium")).data_vars:
+            for output, name in (("cbr", "births per 1,000"), ("gdp_per_head", "income")):
+                without = Headline(changed[output].sel(year=2010), ".1f", (BRITAIN,))
+                found[f"{name} in 2010 without a rise in the skill premium"] = without
+        for output, year, name in (
+            ("gdp_per_head", 2010, "income in 2010 with it"),
+            ("cdr", 1890, "deaths per 1,000 in 1890"),
+        ):
+            found[name] = Headline(self._paths()[output].sel(year=year), ".1f", (BRITAIN,))
+        if self._has_world:
+            name = "spread of log income across countries"
+            found[name] = Headline(self._dispersion()[0], ".2f", models.STAGES)
+        return found
+
     def _findings(self, interval: float) -> list[str]:
-        fit = self._fit_table(interval).query("stage == @BRITAIN").dropna()
-        better = fit["rms_error"] < fit["rms_published"]
         findings = []
-        if len(fit):
-            rest = "" if better.all() else f" (not {listing(list(fit['target'][~better]))})"
-            findings.append(
-                f"The posterior fits {better.sum()} of Britain's {len(fit)} targets more closely "
-                f"than the published parameters do{rest}."
-            )
-        findings.append(
-            "Subsistence in 1690 (c_tilde) is "
-            f"{in_words(self._paths()['c_tilde'], interval, '.3f')} unskilled wages; the paper has "
-            f"{models.PUBLISHED_C_TILDE}. Ranges are {interval:.0%} intervals."
-        )
         if (changed := self._experiment("no_skill_premium")).data_vars:
             without, actual = changed.sel(year=2010), self._paths().sel(year=2010)
             findings.append(
-                "Without a rise in the skill premium, Britain in 2010 would have had "
+                "In the model, without a rise in the skill premium Britain in 2010 has "
                 f"{in_words(without['cbr'], interval, '.1f')} births per 1,000 instead of "
                 f"{in_words(actual['cbr'], interval, '.1f')}, and "
                 f"{in_words(without['gdp_per_head'], interval, '.1f')} times the GDP per head of "
-                f"1690 instead of {in_words(actual['gdp_per_head'], interval, '.1f')}."
+                f"1690 instead of {in_words(actual['gdp_per_head'], interval, '.1f')}. The "
+                "mechanism is built into the model, and no rival to it is tested. Brackets hold "
+                f"{interval:.0%} intervals."
+            )
+        first = self._targets().query("not assumed").groupby("target")["time"].min()
+        if late := [word for name, word in _SERIES.items() if not first.get(name, np.inf) < 1910]:
+            findings.append(
+                f"This fit has no data on Britain's {listing(late)} before the twentieth century. "
+                "The earlier paths, and with them the timing of the transition, come from the "
+                "priors and the other targets, and are no evidence on what happened."
             )
         if self._has_world:
-            seen = self._table("dispersion").iloc[-1]
-            spread = self._paths(WORLD)["income_dispersion"]
-            years = spread["year"].values
-            draws = [
-                np.interp(seen["year"], years, d) for d in spread.values.reshape(-1, len(years))
+            draws, seen = self._dispersion()
+            table = self.untargeted(interval).dropna(subset="data")
+            missed = ~table["data"].between(table["low"], table["high"])
+            findings += [
+                "With countries that differ only in distance from London, log GDP per head has a "
+                f"standard deviation of {in_words(draws, interval, '.2f')} in {seen['year']:.0f}, "
+                f"against {seen['observed']:.2f} in the data.",
+                f"Of {len(table)} statistics of countries' transitions that were not targets, "
+                f"{missed.sum()} lie outside the model's interval.",
             ]
-            findings.append(
-                f"Distance from London alone gives log GDP per head a standard deviation of "
-                f"{in_words(draws, interval, '.2f')} across countries in {seen['year']:.0f}, "
-                f"against {seen['observed']:.2f} in the data."
-            )
         return findings + super()._findings(interval)
 
     def _tables(self, interval: float) -> dict[str, pd.DataFrame]:
@@ -219,7 +270,8 @@ class GrowthCalibration(Calibration):
         ]
         untargeted: list[Block] = [
             Text(
-                "None of this was a target. Observed starts and ends are the paper's; simulated "
+                "None of this was a target, though the world's average rates, which were, bear on "
+                "the mean dates. Observed starts and ends are the paper's; simulated "
                 "ones are fitted in the same way. In the scatter plots a blue dot is a country's "
                 "posterior median, and the band is that of the regression line."
             ),

@@ -25,6 +25,7 @@ from bayes_demo.structural.model import Values
 DECADES = np.arange(1695, 2090, 10)  # Their middles.
 LOW_FERTILITY = 25.0  # Births per 1,000.
 DISTANCES_SOLVED = 16
+FIRST_YEAR = float(YEARS[0])
 
 _economy = itemgetter(*Economy._fields)
 _rates = itemgetter("mu_a", "mu_b", "mu_m")
@@ -66,6 +67,18 @@ def britain(values: Values) -> dict[str, Any] | None:
     return dict(zip(OUTPUTS, paths[0], strict=True), c_tilde=steady.c_bar / steady.wu)
 
 
+def _income_in(year: float, income: FloatArray) -> float:
+    return math.exp(np.interp(year, YEARS, np.log(income)))
+
+
+def britain_relative_to(year: float, values: Values) -> dict[str, Any] | None:
+    """With income also in units of that `year`'s, for data that do not reach back to 1690."""
+    if (outputs := britain(values)) is None:
+        return None
+    income = outputs["gdp_per_head"]
+    return outputs | {"relative_gdp_per_head": income / _income_in(year, income)}
+
+
 def no_skill_premium(values: Values) -> dict[str, Any] | None:
     """Britain with two ancient sectors, from the same households and subsistence level.
 
@@ -89,19 +102,21 @@ class World:
     """The world's averages. Each row of weights sums to 1 over the countries in that average.
 
     Countries differ only in distance, so the model is solved at a few distances, closest where
-    most people live, and interpolated in log distance between them.
+    most people live, and interpolated in log distance between them. With a `unit_year` after
+    1690, world income is also given in units of Britain's in that year.
     """
 
     kilometres: FloatArray
     weights: FloatArray  # Rows: birth rate (and the share below 25), death rate, income.
     distances_solved: int = DISTANCES_SOLVED
+    unit_year: float = FIRST_YEAR
 
     @cached_property
     def _grid(self) -> tuple[FloatArray, FloatArray]:
-        """The distances to solve at, and each country's position among them."""
-        nodes, index = np.unique(self.kilometres, return_inverse=True)
+        """The distances to solve at, Britain's first, and each country's position among them."""
+        nodes, index = np.unique(np.r_[0.0, self.kilometres], return_inverse=True)
         if len(nodes) <= self.distances_solved:
-            return nodes, index.astype(float)
+            return nodes, index[1:].astype(float)
         # The frontier has a node of its own. Gaps between the others shrink with the cube root
         # of the density of people, which makes the weighted error of interpolation least.
         far = self.kilometres > 0
@@ -129,13 +144,17 @@ class World:
             return None
         births, deaths, income = self._node_weights
         log_income = np.log(paths[:, GDP])
-        return {
+        outputs = {
             "world_cbr": births @ paths[:, CBR],
             "world_cdr": deaths @ paths[:, CDR],
             "world_gdp_per_head": income @ paths[:, GDP],
             "income_dispersion": np.sqrt(income @ (log_income - income @ log_income) ** 2),
             "share_below_25": share_crossed(self._mixing @ crossings(paths), self.weights[0]),
         }
+        if self.unit_year != FIRST_YEAR:
+            unit = _income_in(self.unit_year, paths[0, GDP])
+            outputs["relative_world_gdp_per_head"] = outputs["world_gdp_per_head"] / unit
+        return outputs
 
 
 @kernel

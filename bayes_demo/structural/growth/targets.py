@@ -1,4 +1,4 @@
-"""The targets of both stages, from a panel or from what the paper prints."""
+"""The targets of both stages, from a panel, the bundled data or what the paper prints."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from bayes_demo.data.phrases import counted, listing
 from bayes_demo.errors import InputError
 from bayes_demo.structural.growth import solvers
 from bayes_demo.structural.growth.equations import PERIOD, YEARS
-from bayes_demo.structural.growth.solvers import DECADES, LOW_FERTILITY
+from bayes_demo.structural.growth.solvers import DECADES, FIRST_YEAR, LOW_FERTILITY
 
 FRONTIER = "GBR"
 PAPER = (
@@ -21,16 +21,13 @@ PAPER = (
     "shares from Bairoch 1991, schooling from Lee and Lee 2016)."
 )
 
-# Section 6.1. The rates of 2090 are the assumption of its footnote 25. The birth rate of 1790, the
-# death rates and GDP are round levels for figures 14 and 16, which the paper does not tabulate.
+# Section 6.1. The ancient shares are rural shares of England's population.
 PAPERS_TARGETS = {
-    "cbr": {1790: 35.0, 2010: 12.0, 2090: 12.5},
-    "cdr": {1690: 30.0, 2010: 11.0, 2090: 12.5},
-    "gdp_per_head": {2010: 20.0},
     "ancient_share": {1690: 85.5, 1890: 30.0},
     "schooling": {1870: 1.0, 1950: 6.6, 2010: 11.4},
 }
-# Each target's column, and the year by which a series must begin to replace the paper's numbers.
+_ASSUMED_RATE = {2090: 12.5}  # Of births and of deaths: the paper's footnote 25.
+# Each target's column, and the year by which a series must begin to hold the whole transition.
 _SERIES = {
     "cbr": ("cbr", 1900),
     "cdr": ("cdr", 1900),
@@ -41,14 +38,14 @@ _SERIES = {
 _WORLD_COLUMNS = ("cbr", "cdr", "population", "gdp_per_head", "years_schooling")
 _FEWEST_COUNTRIES = 20
 _WEIGHTS_YEAR = 2016
-_FIRST_YEAR, _LAST_YEAR = 1950, 2019
+_WORLD_FROM, LAST_YEAR = 1950, 2019
 _COVERED = 0.6  # The share of people that a decade's data must cover for it to be a target.
 _UNDATED = 0.02  # The share of people for whom it may be unknown if they were below 25 by then.
 
 
 def period_means(series: pd.Series) -> pd.Series:
     """Means from ten years before each model date to nine after, dated by the years they hold."""
-    series = series[(series.index >= YEARS[0] - PERIOD / 2) & (series.index < _LAST_YEAR + 1)]
+    series = series[(series.index >= YEARS[0] - PERIOD / 2) & (series.index < LAST_YEAR + 1)]
     years = series.index.to_numpy(float)
     period = (years - YEARS[0] + PERIOD / 2) // PERIOD
     dates = pd.Series(years + 0.5).groupby(period).mean().clip(YEARS[0], YEARS[-1])
@@ -61,40 +58,61 @@ def _british(frame: pd.DataFrame, column: str) -> pd.Series:
     return series[series.index >= YEARS[0] - PERIOD / 2]
 
 
-def britain_targets(panel: Panel | None) -> tuple[dict[str, pd.Series], list[str]]:
-    """The observations by target, and notes on where they come from."""
-    targets = {name: pd.Series(values) for name, values in PAPERS_TARGETS.items()}
-    used, notes = [], []
+@dataclass(frozen=True, eq=False)
+class BritishData:
+    """The observations by target, with income in units of that of `unit_year`."""
+
+    targets: dict[str, pd.Series]
+    unit_year: float
+    notes: list[str]
+    credits: list[str]
+
+
+def british_data(panel: Panel | None) -> BritishData:
+    """Each target from the panel, or else from the paper's numbers or the bundled data."""
+    targets, notes, unit_year = {}, [], FIRST_YEAR
+    credits: list[str] = []
     frame = pd.DataFrame({"code": [], "year": []}) if panel is None else panel.frame
+    sources: dict[str, list[str]] = {}
     for name, (column, by) in _SERIES.items():
-        series = _british(frame, column)
-        if len(means := period_means(series)) > 1 and series.index[0] <= by:
-            used.append(name)
-            targets[name] = means
-        elif len(series):
-            notes.append(
-                f"Britain's {column} ({series.index[0]:g}-{series.index[-1]:g}) is not used: it "
-                f"must begin by {by} and span two periods."
-            )
-    if "gdp_per_head" in used:
-        # The first mean only sets the unit, so it says nothing about the model.
-        income = targets["gdp_per_head"]
-        targets["gdp_per_head"] = income.iloc[1:] / income.iloc[0]
-        notes.append(f"Britain's GDP per head around {income.index[0]:.0f} is taken for 1690's.")
-    if "ancient_share" in used and not 1 < targets["ancient_share"].max() <= 100:
+        series, source = _british(frame, column), "the data"
+        printed = name in PAPERS_TARGETS
+        if len(period_means(series)) < 2 or (printed and series.index[0] > by):
+            if len(series):
+                notes.append(
+                    f"Britain's {column} ({series.index[0]:g}-{series.index[-1]:g}) is not used: "
+                    f"it must {f'begin by {by} and ' if printed else ''}span two periods."
+                )
+            if printed:
+                targets[name] = pd.Series(PAPERS_TARGETS[name])
+                sources.setdefault("the figures in the paper's section 6.1", []).append(name)
+                continue
+            series, source = _british(bundled().frame, column), "the bundled data"
+            credits += bundled().credits
+        means, late = period_means(series), series.index[0] > by
+        source = f"20-year means of {source} from {series.index[0]:.0f}"
+        if name == "gdp_per_head":
+            # The first mean only sets the unit, so it says nothing about the model.
+            unit_year = float(means.index[0]) if late else FIRST_YEAR
+            source += f", over that around {means.index[0]:.0f}"
+            source += "" if late else ", which is taken for 1690's"
+            means = means.iloc[1:] / means.iloc[0]
+        elif late:
+            means = pd.concat([means, pd.Series(_ASSUMED_RATE)])
+            source += ", and the paper's assumption of 12.5 in 2090"
+        targets[name] = means
+        sources.setdefault(source, []).append(name)
+    if not 1 < targets["ancient_share"].max() <= 100:
         raise InputError("Britain's ancient_share is not in per cent. Give values from 0 to 100.")
-    if used:
-        notes.append(f"Britain's {listing(used)}: 20-year means of the data, 1680-{_LAST_YEAR}.")
-    if printed := [name for name in targets if name not in used]:
-        notes.append(f"Britain's {listing(printed)}: benchmarks, mostly the paper's; no series.")
-    return targets, notes
+    notes += [f"Britain's {listing(names)}: {source}." for source, names in sources.items()]
+    return BritishData(targets, unit_year, notes, credits)
 
 
 @dataclass(frozen=True, eq=False)
 class WorldData:
     """`countries`: code, name, kilometres, population, and a weight in each world average.
 
-    `series`: code, year and indicators, with GDP per head in units of Britain's in 1690.
+    `series`: code, year and indicators, with GDP per head in units of Britain's in `unit_year`.
     `dispersion`: the standard deviation of log GDP per head by year, which is not a target.
     """
 
@@ -102,20 +120,22 @@ class WorldData:
     series: pd.DataFrame
     targets: dict[str, pd.Series]
     dispersion: pd.DataFrame
+    unit_year: float
     notes: list[str]
     credits: list[str]
 
 
-def solver_for(countries: pd.DataFrame) -> solvers.World:
+def solver_for(countries: pd.DataFrame, unit_year: float) -> solvers.World:
     weights = countries[["weight_cbr", "weight_cdr", "weight_gdp_per_head"]].to_numpy().T
-    return solvers.World(np.array(countries["kilometres"]), np.array(weights, order="C"))
+    kilometres = np.array(countries["kilometres"])
+    return solvers.World(kilometres, np.array(weights, order="C"), unit_year=unit_year)
 
 
 def covers_world(panel: Panel, column: str) -> bool:
     if column not in panel.indicators:
         return False
     frame = panel.frame
-    codes = frame.loc[frame[column].notna() & (frame["year"] >= _FIRST_YEAR), "code"].unique()
+    codes = frame.loc[frame[column].notna() & (frame["year"] >= _WORLD_FROM), "code"].unique()
     return len(codes) >= _FEWEST_COUNTRIES and (column != "gdp_per_head" or FRONTIER in codes)
 
 
@@ -126,14 +146,14 @@ def check_useful(panel: Panel) -> None:
     if not (british or any(covers_world(panel, column) for column in _WORLD_COLUMNS)):
         raise InputError(
             "The growth model needs cbr, cdr, gdp_per_head or years_schooling for the United "
-            f"Kingdom (GBR), or since {_FIRST_YEAR} for at least {_FEWEST_COUNTRIES} countries. "
+            f"Kingdom (GBR), or since {_WORLD_FROM} for at least {_FEWEST_COUNTRIES} countries. "
             f"The data hold {listing(panel.indicators, 8) or 'no indicator'} for "
             f"{listing(panel.units['name'], 4)}. Add such a file, or give none to run offline."
         )
 
 
-def world_data(panel: Panel | None, british_income: pd.Series) -> WorldData:
-    """`british_income` is stage one's target, which puts the data's currency into its units."""
+def world_data(panel: Panel | None, britain: BritishData) -> WorldData:
+    """Stage one's target for income puts the data's currency into its units."""
     own = [c for c in _WORLD_COLUMNS if panel is not None and covers_world(panel, c)]
     sources = {c: panel if panel is not None and c in own else bundled() for c in _WORLD_COLUMNS}
     notes: list[str] = []
@@ -148,12 +168,14 @@ def world_data(panel: Panel | None, british_income: pd.Series) -> WorldData:
         code, year = worthless.iloc[0][["code", "year"]]
         raise InputError(f"{code} {year:g} has a gdp_per_head of 0. Correct or remove it.")
 
-    if british_income.index[-1] < _FIRST_YEAR + PERIOD / 2:
-        british_income = pd.Series(PAPERS_TARGETS["gdp_per_head"])
     means = period_means(_british(series, "gdp_per_head"))
-    unit = np.interp(british_income.index[-1], means.index, means) / british_income.iloc[-1]
+    income, unit_year = britain.targets["gdp_per_head"], britain.unit_year
+    if income.index[-1] < _WORLD_FROM + PERIOD / 2:  # Too early to be linked to the world's data.
+        unit_year, unit = float(means.index[-1]), means.iloc[-1]
+    else:
+        unit = np.interp(income.index[-1], means.index, means) / income.iloc[-1]
     series["gdp_per_head"] /= unit
-    notes.append(f"Britain's GDP per head in 1690, the unit of income, is {unit:,.0f} in the data.")
+    notes.append(f"The unit of income, Britain's GDP per head in {unit_year:.0f}, is {unit:,.0f}.")
 
     countries = _countries(series, sources["cbr"], panel, notes)
     series = series[series["code"].isin(countries.index)].drop(columns="population")
@@ -172,7 +194,9 @@ def world_data(panel: Panel | None, british_income: pd.Series) -> WorldData:
     dispersion = pd.DataFrame({"year": dates, "observed": deviation.to_numpy()})
     targets["share_below_25"] = _share_below(series, countries["weight_cbr"])
     series = series.dropna(subset=series.columns[2:], how="all").reset_index(drop=True)
-    return WorldData(countries.reset_index(), series, targets, dispersion, notes, credits)
+    return WorldData(
+        countries.reset_index(), series, targets, dispersion, unit_year, notes, credits
+    )
 
 
 def _countries(
@@ -181,7 +205,7 @@ def _countries(
     """Those with birth rates, a population near 2016 and a distance from London."""
     units = named.units.query("kind != 'aggregate'")
     units = units[units.index.isin(series.dropna(subset="cbr")["code"])]
-    people = series[(series["year"] >= _FIRST_YEAR) & (series["population"] > 0)]
+    people = series[(series["year"] >= _WORLD_FROM) & (series["population"] > 0)]
     nearest = (people["year"] - _WEIGHTS_YEAR).abs().groupby(people["code"]).idxmin()
     placed = country_table().dropna(subset="latitude").index.intersection([*units.index, FRONTIER])
     pairs = [country_pairs(placed)]
@@ -214,15 +238,15 @@ def _balanced(
 
     Only countries seen in every decade count, or the average would move as others joined.
     """
-    rows = series[series["year"].between(_FIRST_YEAR, _LAST_YEAR)].dropna(subset=column)
+    rows = series[series["year"].between(_WORLD_FROM, LAST_YEAR)].dropna(subset=column)
     grouped = rows.groupby(["code", (rows["year"] // 10).rename("decade")])
     means, years = (grouped[name].mean().unstack() for name in (column, "year"))
     covered = population[means.index] @ means.notna() / population[means.index].sum()
     means = means.loc[:, covered >= _COVERED].dropna()
     if means.empty:
         raise InputError(
-            f"No country has {column} in every well-covered decade from {_FIRST_YEAR} to "
-            f"{_LAST_YEAR}. Give fuller series, or use --stage britain."
+            f"No country has {column} in every well-covered decade from {_WORLD_FROM} to "
+            f"{LAST_YEAR}. Give fuller series, or use --stage britain."
         )
     weights = population[means.index] / population[means.index].sum()
     return means, (weights @ years.loc[means.index, means.columns]).to_numpy() + 0.5, weights
@@ -241,6 +265,6 @@ def _share_below(series: pd.DataFrame, weights: pd.Series) -> pd.Series:
     always_low = ~weights.index.isin(last_high.index)
     undated = np.array([weights[always_low & (first > d - 5)].sum() for d in DECADES])
     ended = np.array([weights[last < d + 1].sum() for d in DECADES])
-    known = (undated <= _UNDATED) & (ended <= 1 - _COVERED) & (DECADES < _LAST_YEAR) & (shares > 1)
+    known = (undated <= _UNDATED) & (ended <= 1 - _COVERED) & (DECADES < LAST_YEAR) & (shares > 1)
     known &= weights @ first - 50 < DECADES  # Before that, too few people have any record.
     return pd.Series(shares[known], DECADES[known])

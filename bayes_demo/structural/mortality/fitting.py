@@ -1,5 +1,6 @@
 """`calibrate("mortality")`: Sweden with and without adoption, then the rest of the world."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from bayes_demo.structural.mortality.countries import fit_countries
 from bayes_demo.structural.mortality.inputs import GET_THE_FILES, Inputs, Series
 from bayes_demo.structural.mortality.result import MortalityCalibration
 from bayes_demo.structural.outputs import spaced
+from bayes_demo.structural.sensitivity import with_refits
 
 NEEDS = (
     "cbr",
@@ -52,6 +54,7 @@ def fit(
     income_scale: float = INCOME_SCALE,
     stage: str = "countries",
     countries: Countries = None,
+    sensitivity: bool = False,
     fixed: Values | None = None,
     priors: PriorOverrides | None = None,
     seed: int | None = None,
@@ -73,6 +76,7 @@ def fit(
         "income_scale": income_scale,
         "stage": (stage := options.choice("stage", stage, ("sweden", "countries"))),
         "countries": countries,
+        "sensitivity": options.flag("sensitivity", sensitivity),
         "fixed": fixed,
         "interval": options.probability("interval", interval),
     }
@@ -117,7 +121,8 @@ def fit(
         notes=given.closing_notes(),
         credits=list(dict.fromkeys([models.CREDIT, *given.credits])),
     )
-    return restore(tree)
+    result = restore(tree)
+    return with_refits(result, partial(fit, data), sampling) if sensitivity else result
 
 
 def restore(tree: xr.DataTree) -> MortalityCalibration:

@@ -24,12 +24,13 @@ def _both(
 
 @styled
 def sweden_figure(
-    paths: xr.Dataset, data: xr.DataArray, printed: pd.Series, interval: float
+    paths: xr.Dataset, data: xr.DataArray, printed: dict[str, pd.Series], interval: float
 ) -> Figure:
     figure, [axes] = panels(1)
     _both(axes, "Sweden's deaths per 1,000", paths["cdr"], data, interval)
-    if printed.notna().any():
-        axes.plot(printed, "--", color=VERMILION, label="table 1")
+    for (label, curve), style in zip(printed.items(), ("--", ":"), strict=False):
+        if curve.notna().any():
+            axes.plot(curve, style, color=VERMILION, label=label)
     return shared_legend(figure)
 
 

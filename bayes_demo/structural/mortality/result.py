@@ -12,19 +12,26 @@ from scipy import special
 
 from bayes_demo.report import Gallery, Picture, Section, Table
 from bayes_demo.report.blocks import Block
-from bayes_demo.structural.model import StructuralModel
+from bayes_demo.structural.model import StructuralModel, published_values
 from bayes_demo.structural.mortality import facts, models, plots
 from bayes_demo.structural.mortality.countries import VARIANTS
 from bayes_demo.structural.mortality.inputs import SWEDEN, WORLD, Series
-from bayes_demo.structural.outputs import in_words
+from bayes_demo.structural.outputs import band_table, in_words
 from bayes_demo.structural.result import Calibration
+from bayes_demo.structural.sensitivity import Headline
 
 _GROUPS = {"long_series": "Long series", "sample": "Each country since 1960"}
 _FORCES = {"adoption_off": "adoption switched off", "no_income_growth": "no income growth"}
+_CLEAR_LEAD = 5.0  # In log score.
 
 
 class MortalityCalibration(Calibration):
     _title = "Diffusion of modern health technology"
+    _rival_stages = ("no_adoption",)
+    _borrowed_priors = (
+        "The default priors of efficiency, subsistence, chance_ceiling, alpha_y and theta are "
+        "centred on the paper's table 1, which it fitted to Sweden's death rate"
+    )
 
     def plot(self, which: str | None = None, *, interval: float | None = None) -> Figure:
         """A figure by name, or a country's death rates by its name or code."""
@@ -47,10 +54,12 @@ class MortalityCalibration(Calibration):
         yearly = self._table("yearly")
         return yearly[yearly["code"] == code].set_index("year").drop(columns="code")
 
-    def _rebuild(self, stage: str) -> StructuralModel:
+    def _rebuild(self, stage: str, wages: float = 1.0) -> StructuralModel:
+        """`wages` multiplies the incomes of this run."""
         code, ages = WORLD if stage == "world" else SWEDEN, self._table("by_age")
         series = Series(code, self._yearly(code), ages[code].to_numpy())
         society = series.society(ages["obsolete"].to_numpy(), ages["modern"].to_numpy())
+        society = society._replace(wage=wages * society.wage)
         if stage == "world":
             return models.world_model(society, series.yearly)
         build = models.sweden_model if stage == "sweden" else models.no_adoption_model
@@ -78,25 +87,82 @@ class MortalityCalibration(Calibration):
         sample = self._tree["sample"].to_dataset()
         return facts.cross_section(sample, model=True), facts.cross_section(sample, model=False)
 
-    def _table_1(self) -> pd.Series:
-        """Sweden's death rate at the published values, in the years observed."""
-        observed = self._yearly(SWEDEN)["cdr"]
-        ordinary = self._table("targets").query("target == 'cdr'")["published"].to_numpy()
-        return (
-            pd.Series(models.crisis_burden(observed), observed.index)[observed.notna()] + ordinary
-        )
+    @property
+    def _income_scale(self) -> float:
+        return float(self.specification["income_scale"])
+
+    def _starts_late(self) -> bool:
+        return bool(self._yearly(SWEDEN).index[0] > models.EARLY)
+
+    def _published_label(self) -> str:
+        scale = self._income_scale
+        return "table 1 as printed" if scale == 1 else f"table 1, incomes times {scale:g}"
+
+    def _published_caveat(self) -> str:
+        sentences = []
+        if self._income_scale != 1:
+            sentences.append(
+                f"This run's incomes are {self._income_scale:g} times those that the paper states "
+                "(income_scale); at its own, table 1 does not give the paper's results."
+            )
+        if self._starts_late():
+            sentences.append(
+                "Table 1 starts in 1751, so its curves here start from an assumed modern share of "
+                "a half, and are no test of the paper."
+            )
+        return " ".join(sentences)
+
+    def _published_notes(self) -> dict[str, str]:
+        notes = {f"{stage}obsolete_hazard": "not in the paper" for stage in ("", "no_adoption_")}
+        notes["subsistence"] = "derived from Sigma and sigma"
+        if (scale := self._income_scale) != 1:
+            units = f"printed for a wage of 1, fitted for one of {scale:g}"
+            notes |= dict.fromkeys(("sigma", "efficiency", "alpha_y"), units)
+            notes["subsistence"] += f"; {units}"
+        if self._starts_late():
+            shares = ("initial_share", "no_adoption_initial_share")
+            notes |= dict.fromkeys(shares, "assumed; the paper starts in 1751")
+        return notes
+
+    def _cut_stages(self) -> list[str]:
+        return [*super()._cut_stages(), *(["each other country"] if self._groups() else [])]
+
+    @cached_property
+    def _table_1(self) -> dict[str, pd.Series]:
+        """Sweden's death rate at the published values, with this run's incomes and the paper's."""
+        years, curves = self._yearly(SWEDEN).index, {}
+        wages = {self._published_label(): 1.0, "table 1 as printed": 1 / self._income_scale}
+        for label, factor in wages.items():
+            model = self._rebuild("sweden", factor)
+            solved = model.solve(published_values(model))
+            curves[label] = pd.Series(np.nan if solved is None else solved["cdr"], years)
+        return curves
+
+    def _units(self, interval: float) -> pd.DataFrame:
+        """The parameters that are measured in income, all in units of Sweden's wage before 1800."""
+        posterior, scale = self._tree["posterior"].to_dataset(), self._income_scale
+        factors = {
+            n: f for n, f in (("sigma", scale), ("subsistence", 1 / scale)) if n in posterior
+        }
+        draws = xr.Dataset({name: posterior[name] * factor for name, factor in factors.items()})
+        table = band_table(draws, interval).rename(columns={"output": "parameter"})
+        printed = table["parameter"].map(published_values(self._rebuild("sweden")))
+        scaled = printed * table["parameter"].map(factors)
+        return table.assign(table_1_as_printed=printed, table_1_incomes_scaled=scaled)
 
     def _rivals(self) -> pd.DataFrame:
         """How well each posterior median, table 1 and a straight line fit Sweden."""
         data, rows = self._yearly(SWEDEN)["cdr"].dropna(), []
         observed, years = data.to_numpy(), data.index.to_numpy()
         medians = self._variants(SWEDEN)["cdr"].sel(year=years).median(["chain", "draw"])
+        (label, scaled), *printed = self._table_1.items()
         curves: dict[str, tuple[str | None, Any]] = {
             "model": ("cdr", medians[0]),
             "no adoption": ("no_adoption_cdr", medians[1]),
-            "table 1": (None, self._table_1()),
+            label: (None, scaled[years]),
             "straight line": (None, np.polynomial.Polynomial.fit(years, observed, 1)(years)),
         }
+        curves |= {name: (None, curve[years]) for name, curve in printed}
         for name, (target, curve) in curves.items():
             score = np.nan
             if target is not None:
@@ -108,6 +174,8 @@ class MortalityCalibration(Calibration):
 
     def _own_tables(self, interval: float) -> dict[str, pd.DataFrame]:
         tables = {"sweden": self._rivals()}
+        if len(units := self._units(interval)):
+            tables["units"] = units
         for group in self._groups():
             tables[group] = facts.country_table(self._tree[group].to_dataset(), interval)
         if self._cross_section is not None:
@@ -120,32 +188,67 @@ class MortalityCalibration(Calibration):
             table.insert(1, "name", table["code"].map(self._names()))
         return {name: self._flagged(table) for name, table in tables.items()}
 
+    def _half_modern(self) -> xr.DataArray | None:
+        """The year by which half of adults are modern, if the series sees that in every draw."""
+        over = self._paths()["modern_share"] > 0.5
+        return None if self._starts_late() or not over.isel(year=-1).all() else over.idxmax("year")
+
+    def _headlines(self) -> dict[str, Headline]:
+        deaths, off = self._paths()["cdr"], self._experiment("adoption_off")["cdr"]
+        name = f"Swedish deaths per 1,000 that adoption averts in {deaths['year'][-1].item()}"
+        found = {name: Headline((off - deaths).isel(year=-1), ".1f", ("sweden",))}
+        if (half := self._half_modern()) is not None:
+            found["year by which half were modern"] = Headline(half, ".0f", ("sweden",))
+        if self._cross_section is not None:
+            fall = self._cross_section[0]["fall"]
+            for variant, stage, word in zip(
+                VARIANTS, ("sweden", "no_adoption"), ("with", "without"), strict=True
+            ):
+                headline = Headline(fall.sel(variant=variant), ".1f", (stage,))
+                found[f"fall in countries' death rate {word} adoption"] = headline
+        return found
+
     def _findings(self, interval: float) -> list[str]:
-        ours, rival, _, line = self._rivals().to_dict("records")
-        share = self._paths()["modern_share"]
-        first, last = share["year"].to_numpy()[[0, -1]]
+        ours, rival, scaled, line, *printed = self._rivals().to_dict("records")
+        deaths = self._yearly(SWEDEN)["cdr"].dropna()
+        lead = ours["log_score"] - rival["log_score"]
+        weight = "weak" if abs(lead) < _CLEAR_LEAD else "some"
         findings = [
-            f"In Sweden, {first}-{last}, the model misses the death rate by "
-            f"{ours['rms_error']:.2f} per 1,000 (correlation {ours['correlation']:.3f}). Refitted "
-            f"without adoption it misses by {rival['rms_error']:.2f} ({rival['correlation']:.3f}), "
-            f"and a straight line by {line['rms_error']:.2f} ({line['correlation']:.3f})."
+            f"On the {len(deaths)} Swedish death rates to which each was fitted "
+            f"({deaths.index[0]}-{deaths.index[-1]}), the model misses by {ours['rms_error']:.2f} "
+            f"per 1,000, the model without adoption by {rival['rms_error']:.2f} and a straight "
+            f"line by {line['rms_error']:.2f}. The first two differ by {abs(lead):.1f} in log "
+            f"score, which is {weight} evidence {'for' if lead > 0 else 'against'} adoption. "
+            f"Brackets hold {interval:.0%} intervals."
         ]
-        if first > models.EARLY:
+        if self._starts_late():
             findings.append(
                 "Sweden's transition was nearly over when this series begins, so the speed of "
                 "adoption, here and in other countries, rests mostly on the priors."
             )
-        elif (share.isel(year=-1) > 0.5).all():
-            half = in_words((share > 0.5).idxmax("year"), interval, ".0f")
-            findings.append(f"Half of Swedish adults were modern by {half}.")
+        elif (half := self._half_modern()) is not None:
+            findings.append(
+                "In the model half of Swedish adults are modern by "
+                f"{in_words(half, interval, '.0f')}. No data observe that share."
+            )
         if self._cross_section is not None:
             model, data = self._cross_section
             falls = [in_words(model["fall"].sel(variant=v), interval, ".1f") for v in VARIANTS]
             findings.append(
                 f"In {self._tree['sample'].sizes['code']} countries the death rate fell by "
-                f"{data['fall']:.1f} per 1,000 from 1960 to {data['year'].max().item()}. The model "
-                f"gives {falls[0]}, and {falls[1]} without adoption. Brackets hold {interval:.0%} "
-                "intervals."
+                f"{data['fall']:.1f} per 1,000 from 1960 to {data['year'].max().item()}. With each "
+                f"country's first modern share fitted to its own death rates, the model gives "
+                f"{falls[0]}, and {falls[1]} without adoption."
+            )
+        if printed:
+            errors = (
+                f"Its table 1 misses Sweden by {printed[0]['rms_error']:.2f} as printed, and by "
+                f"{scaled['rms_error']:.2f} with these incomes. "
+            )
+            findings.append(
+                f"Incomes here are {self._income_scale:g} times those that the paper states. "
+                f"{'' if self._starts_late() else errors}Compare sigma with the paper's only in "
+                "the table of units."
             )
         return findings + super()._findings(interval)
 
@@ -155,7 +258,7 @@ class MortalityCalibration(Calibration):
 
     def _path_figures(self, interval: float) -> dict[str, Callable[[], Figure]]:
         sweden, data = self._variants(SWEDEN), self._yearly(SWEDEN).to_xarray()
-        printed = self._table_1()
+        printed = self._table_1
         forces = {label: self._experiment(name) for name, label in _FORCES.items()}
         ages = (
             self._experiment("ages")["age_share"],
@@ -197,6 +300,8 @@ class MortalityCalibration(Calibration):
         def blocks(*names: str) -> list[Block]:
             """Figures and tables by name, as far as this fit has them."""
             bands = f" Medians and {interval:.0%} bands."
+            if "adoption" in names:
+                bands = f"{bands} {self._published_caveat()}".rstrip()
             return [
                 *(Picture(figures[n], n, _PICTURES[n] + bands) for n in names if n in figures),
                 *(Table(tables[n], f"{n}_table", _TABLES[n]) for n in names if n in tables),
@@ -204,7 +309,8 @@ class MortalityCalibration(Calibration):
 
         sections = [
             Section("Does adoption matter in Sweden?", blocks("adoption", "sweden")),
-            Section("How the technology spread", blocks("diffusion", "ages")),
+            Section("The unit of income", blocks("units")),
+            Section("How the technology spreads in the model", blocks("diffusion", "ages")),
             Section(
                 "Countries since 1960",
                 blocks("convergence", "countries", "cross_country", "declines"),
@@ -239,6 +345,9 @@ _TABLES = {
     "fit above is of ordinary years. Any falling curve correlates well. "
     "log_score is for forecasts a year ahead, with "
     "WAIC's penalty for fitting; a lead of a few units is weak evidence.",
+    "units": "Risk aversion (sigma) and subsistence, all in units of Sweden's wage before 1800. "
+    "Elsewhere they are in this run's units, in which that wage is income_scale. The last column "
+    "is what table 1's numbers amount to with this run's incomes.",
     "cross_country": "The paper's figures are for its own 87 countries.",
     "declines": "Countries that got poorer: growth of income and of the death rate, % a year.",
     "milestones": "Years taken to add each half billion people.",

@@ -55,6 +55,23 @@ class SteadyState(NamedTuple):
 
 
 @compiled
+def household_prices(
+    structure: Structure, mortality: FloatArray, s: float, W: float, dependency: float,
+    n: float, q: float,
+) -> tuple[float, float, float]:  # fmt: skip
+    """The prices at which households choose n and q, and their consumption then (3-8)."""
+    m0, m1, m2, m3 = mortality[0], mortality[1], mortality[2], mortality[3]
+    weight = (1 - m2) * (m3 / 2 + (1 - m3) / 3) / (1 + dependency)
+    income = m2 + (1 - m2) * (m3 * (1 + W) / 2 + (1 - m3) * (1 + W + W**2) / 3)
+    gamma = 1 - structure.alpha - structure.beta
+    on_children = exp((log(structure.alpha / gamma) + (1 - s) * log(W / n)) / s)
+    on_quality = exp((log(structure.beta / gamma) + (1 - s) * log(W / q)) / s)
+    z = income / (1 + dependency) / (1 + on_children)
+    per_birth = z * (1 - m0) * (1 - m1) / (weight * W * n)
+    return per_birth * (on_children - on_quality), per_birth * on_quality / q, z
+
+
+@compiled
 def steady_state(
     structure: Structure, mortality: FloatArray, s: float, P: float, W: float
 ) -> SteadyState:
@@ -88,20 +105,12 @@ def steady_state(
     log_h = (log(W) + structure.drag * (1 - structure.theta1) * log(P)) / structure.theta2
     H = exp(log_h)
     log_generation = log(H * labour / (g1 + g2 / H + g3 / H**2))
-    log_q = 2 * log_h + log_generation * structure.spillover / (1 - structure.spillover)
-    q = exp(log_q)
+    q = exp(2 * log_h + log_generation * structure.spillover / (1 - structure.spillover))
 
-    # The prices at which households choose n and q (3-8).
-    weight = (1 - m2) * (m3 / 2 + (1 - m3) / 3) / (1 + dependency)
-    income = m2 + (1 - m2) * (m3 * (1 + W) / 2 + (1 - m3) * (1 + W + W**2) / 3)
-    gamma = 1 - structure.alpha - structure.beta
-    on_children = exp((log(structure.alpha / gamma) + (1 - s) * log(W / n)) / s)
-    on_quality = exp((log(structure.beta / gamma) + (1 - s) * (log(W) - log_q)) / s)
-    z = income / (1 + dependency) / (1 + on_children)
-    per_birth = z / (weight * W * b)
+    child_price, quality_price, z = household_prices(structure, mortality, s, W, dependency, n, q)
     return SteadyState(
-        per_birth * (on_children - on_quality),
-        per_birth * on_quality / q,
+        child_price,
+        quality_price,
         births,
         1 + births - P,
         n,

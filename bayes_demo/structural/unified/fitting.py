@@ -1,5 +1,6 @@
 """`calibrate("unified")`."""
 
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -14,8 +15,9 @@ from bayes_demo.inference.priors import PriorOverrides
 from bayes_demo.inference.sampling import Sampling
 from bayes_demo.structural import stages
 from bayes_demo.structural.model import StructuralModel, Values
-from bayes_demo.structural.unified import inputs, models
-from bayes_demo.structural.unified.result import UnifiedCalibration
+from bayes_demo.structural.sensitivity import with_refits
+from bayes_demo.structural.unified import inputs, models, simulated
+from bayes_demo.structural.unified.result import SimulatedCalibration, UnifiedCalibration
 
 NEEDS = (
     "population",
@@ -47,6 +49,7 @@ def fit(
     smoothing: int = 3,
     selection: str = "annual",
     drag: bool = False,
+    sensitivity: bool = False,
     fixed: Values | None = None,
     priors: PriorOverrides | None = None,
     seed: int | None = None,
@@ -63,11 +66,13 @@ def fit(
     `smoothing` is the number of periods in the moving average of growth that defines a steady
     state. `selection` says whether "annual" or only "generational" falls in population raise the
     elasticity of substitution. `drag` lets population growth lower wage growth.
+    Without `data` it runs on a simulated country, and says so throughout.
     """
     settings = {
         "smoothing": smoothing,
         "selection": selection,
         "drag": options.flag("drag", drag),
+        "sensitivity": options.flag("sensitivity", sensitivity),
         "fixed": fixed,
         "interval": options.probability("interval", interval),
     }
@@ -81,15 +86,17 @@ def fit(
         "unified",
         [stages.run_stage(model, sampling)],
         settings | sampling.specification(),
-        tables={"periods": table.reset_index()},
+        tables={"periods": table.reset_index()}
+        | ({"simulated": pd.DataFrame([simulated.TRUTH])} if data is None else {}),
         notes=notes,
         credits=[models.CREDIT, *sources, f"The model life table is fitted to: {credits.UN}"],
     )
-    return restore(tree)
+    result = restore(tree)
+    return with_refits(result, partial(fit, data), sampling) if sensitivity else result
 
 
 def restore(tree: xr.DataTree) -> UnifiedCalibration:
-    return UnifiedCalibration(tree)
+    return (SimulatedCalibration if "table_simulated" in tree else UnifiedCalibration)(tree)
 
 
 def _periods(
@@ -98,7 +105,5 @@ def _periods(
     if options.whole_number("smoothing", smoothing, 1) % 2 == 0:
         raise InputError(f"smoothing is {smoothing}. Give an odd number of periods, such as 3.")
     selection = options.choice("selection", selection, inputs.SELECTIONS)
-    if data is None:
-        raise InputError(inputs.GET_THE_FILES)
-    panel = as_panel(data, NEEDS)
+    panel = simulated.panel() if data is None else as_panel(data, NEEDS)
     return *inputs.periods(panel, smoothing, selection), panel.credits

@@ -24,6 +24,7 @@ EXPLAINED_BY = {
 BASE_BIRTHS, BASE_AGE = 2.0, 26.0
 RESPONSES = {"births": "B", "children": "n", "quality": "q", "wage_growth": "W"}
 HORIZON = 9
+_POSITIVE = [OUTPUTS.index(name) for name in ("child_price", "childlessness")]
 _COMPARED = ("cbr", "births", "children", "quality", "population_growth", "wage_growth", *PRICES)
 
 
@@ -67,7 +68,7 @@ class History:
         # A regressor that an equation leaves out has no parameter, and counts for nothing.
         self.names = [[f"{price}_{x}" for x in ("constant", *self.held)] for price in PRICES]
 
-    def _setting(self, p: Values) -> tuple[Structure, FloatArray, FloatArray]:
+    def setting(self, p: Values) -> tuple[Structure, FloatArray, FloatArray]:
         """Parameters, mortality and the elasticity of substitution."""
         odds = life_table.powers(self.e0 + p["early_e0_gap"] * self.assumed) @ self.cubic
         odds += (self.weights * p["life_table_error"]) @ self.patterns
@@ -79,13 +80,37 @@ class History:
 
     def solve(self, p: Values) -> Outputs:
         """Steady states at the observed growth, and the growth at the regressions' prices."""
-        structure, mortality, s = self._setting(p)
-        found: dict[str, Any] = dict(
-            zip(OUTPUTS, steady_states(structure, mortality, s, self.growth), strict=True)
-        )
-        rows = self.fitted
-        if not min(found["child_price"][rows].min(), found["childlessness"][rows].min()) > 0:
+        structure, mortality, s = self.setting(p)
+        states = steady_states(structure, mortality, s, self.growth)
+        if not states[_POSITIVE, self.fitted].min() > 0:
             return None
+        return self._outputs(p, structure, mortality, s, states)
+
+    def solve_changed(self, p: Values, changed: Values) -> Outputs:
+        """The growth that follows from `changed` at the prices recovered under `p`.
+
+        `solve` would keep the observed growth and move the prices. Here prices move only by what
+        a changed coefficient adds to them, and are NaN where its regressor is unknown.
+        """
+        prices = steady_states(*self.setting(p), self.growth)[:2]
+        difference = self._coefficients(changed) - self._coefficients(p)
+        for price, term in zip(*np.nonzero(difference), strict=True):
+            prices[price] *= np.exp(difference[price, term] * self.regressors[term])
+        setting = self.setting(changed)
+        states = steady_states(*setting, growth_path(*setting, prices, self.growth))
+        if not states[_POSITIVE, self.fitted].min() > 0:
+            return None
+        return self._outputs(changed, *setting, states)
+
+    def _outputs(
+        self,
+        p: Values,
+        structure: Structure,
+        mortality: FloatArray,
+        s: FloatArray,
+        states: FloatArray,
+    ) -> dict[str, Any]:
+        found: dict[str, Any] = dict(zip(OUTPUTS, states, strict=True))
         prices = np.exp(self._coefficients(p) @ self.regressors)
         explained = growth_path(structure, mortality, s, prices, self.growth)
         return found | {
@@ -100,7 +125,7 @@ class History:
 
     def held_from_1850(self, names: tuple[str, ...], p: Values) -> Outputs:
         """Steady states with some prices, regressors or "mortality" kept at their 1850 values."""
-        structure, mortality, s = self._setting(p)
+        structure, mortality, s = self.setting(p)
         prices = steady_states(structure, mortality, s, self.growth)[:2]
         base, later = self.base, slice(self.base + 1, None)
         if "mortality" in names:
@@ -121,7 +146,7 @@ class History:
 
     def price_shocks(self, p: Values) -> Outputs:
         """Elasticities to each price shock, around the steady state nearest to `shock_year`."""
-        structure, mortality, s = self._setting(p)
+        structure, mortality, s = self.setting(p)
         t = np.abs(self.years - p["shock_year"]).argmin()
         P, W = self.growth[:, t]
         paths = dynamics.impulse_responses(structure, mortality[t], s[t], P, W, HORIZON)

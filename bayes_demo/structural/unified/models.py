@@ -42,6 +42,14 @@ TABLE_2 = {
     },
 }
 
+# Column 2: R2 over the paper's whole sample, 1086-2016.
+TABLE_2_WHOLE_SAMPLE = {
+    "constant": -1.478,
+    "schooling": -0.767,
+    "literacy": -0.155,
+    "urbanisation": 1.125,
+}
+
 
 def _normal(mean: float, deviation: float) -> Prior:
     return Prior("Normal", mu=mean, sigma=deviation)

@@ -6,9 +6,11 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from bayes_demo.report.style import BLUE, GREY, ORANGE, VERMILION, styled
+from bayes_demo.report.style import BLUE, GREEN, GREY, ORANGE, VERMILION, styled
+from bayes_demo.structural.outputs import bands
 from bayes_demo.structural.plots import draw_band, log_axis, panels, shared_legend
 from bayes_demo.structural.unified.history import PRICES, RESPONSES
+from bayes_demo.structural.unified.markets import MARKETS
 
 _TITLES = {
     "child_price": "Price of a child, over the wage",
@@ -61,10 +63,33 @@ def held_figure(
         ax.set(title=title, ylabel=_TITLES[output] if i % 3 == 0 else None)
         if i:
             ax.sharey(axes[0])
-        draw_band(ax, baseline[output].sel(recent), interval, label="as it was")
+        draw_band(ax, baseline[output].sel(recent), interval, label="baseline")
         if output in run:
             draw_band(ax, run[output].sel(recent), interval, VERMILION, "held at 1850")
     return shared_legend(figure)
+
+
+@styled
+def markets_figure(demand: xr.Dataset, paths: xr.Dataset, interval: float) -> Figure:
+    """Figure 4: each date's demand, its upright supply, and the band of the price between them."""
+    figure, axes = panels(len(MARKETS), height=3.6)
+    for ax, (good, price) in zip(axes, MARKETS.items(), strict=True):
+        ax.set(title=_TITLES[price], xlabel=_TITLES[good])
+        for year, colour in zip(demand["year"].values, (GREY, GREEN, ORANGE, BLUE), strict=False):
+            curve, then = demand.sel(year=year), paths.sel(year=year)
+            ax.plot(curve[good], curve[price], color=colour, label=str(year))
+            supplied = curve[good].sel(multiple=1.0).item()
+            ax.axvline(supplied, color=colour, linestyle=":", linewidth=1)
+            low, median, high = bands(then[price], interval).values
+            ax.errorbar(supplied, median, [[median - low], [high - median]], fmt="o", color=colour)
+    return shared_legend(figure)
+
+
+@styled
+def stamped(figure: Figure) -> Figure:
+    """A figure travels without its report, so it says itself that its data are not real."""
+    figure.supylabel("Simulated data: not England", color=VERMILION, fontsize=10)
+    return figure
 
 
 @styled

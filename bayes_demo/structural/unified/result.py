@@ -8,16 +8,20 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from bayes_demo.inference.diagnostics import listing
+from bayes_demo.data.phrases import listing
 from bayes_demo.report import Picture, Section, Table
+from bayes_demo.structural.counterfactuals import ChangeSolver
 from bayes_demo.structural.model import StructuralModel
 from bayes_demo.structural.outputs import band_table, in_words
 from bayes_demo.structural.result import Calibration
-from bayes_demo.structural.unified import models, plots
-from bayes_demo.structural.unified.history import EXPLAINED_BY, PRICES
-from bayes_demo.structural.unified.inputs import BASE_YEAR
+from bayes_demo.structural.sensitivity import Headline
+from bayes_demo.structural.unified import markets, models, plots
+from bayes_demo.structural.unified.history import EXPLAINED_BY, PRICES, History
+from bayes_demo.structural.unified.inputs import BASE_YEAR, REGRESSORS
 
 _PRICES_HELD = ("prices", *PRICES)
+_PRICE_FIGURES = ("prices", "markets")
+_STAGE = "england"
 _ECONOMY = (
     "population_growth", "wage_growth", "cbr", "cdr",
     "first_birth_age", "childlessness", "children", "child_mortality",
@@ -26,12 +30,39 @@ _ECONOMY = (
 
 class UnifiedCalibration(Calibration):
     _title = "Unified growth and the English fertility transition"
+    _borrowed_priors = (
+        "The default priors of preferences, technology and marriage are set from the paper's "
+        "table 1, which it estimated from England's history"
+    )
 
     def _periods(self) -> pd.DataFrame:
         return self._table("periods").set_index("year")
 
     def _rebuild(self, stage: str) -> StructuralModel:
         return models.unified_model(self._periods(), self.specification["drag"])
+
+    def _change_solver(self, model: StructuralModel) -> ChangeSolver:
+        return History(self._periods()).solve_changed
+
+    def _published_label(self) -> str:
+        return "tables 1 and 2, on these regressors"
+
+    def _published_caveat(self) -> str:
+        return (
+            "Table 2's coefficients belong to the paper's own regressors, so their miss here is no "
+            "test of the paper. Birth and death rates follow from population growth and mortality "
+            "alone, so their fit does not test the economics."
+        )
+
+    def _published_notes(self) -> dict[str, str]:
+        ratios = ("beta_over_alpha", "base_age", "age_on_births", "base_childless")
+        ratios_too = (*ratios, "childless_on_age", "childless_on_wage")
+        terms = (f"{price}_{term}" for price, row in models.TABLE_2.items() for term in row)
+        return (
+            dict.fromkeys(ratios_too, "derived from table 1")
+            | dict.fromkeys(("early_e0_gap", "life_table_error"), "not in the paper")
+            | dict.fromkeys(terms, "on the paper's regressors")
+        )
 
     def _held(self) -> dict[str, xr.Dataset]:
         """The 1850 experiments, by what they hold."""
@@ -54,34 +85,57 @@ class UnifiedCalibration(Calibration):
         ends = {x: [float(run[x].median()) for run in runs] for x in ("births", "cbr", "children")}
         return self._flagged(table.assign(**ends))
 
+    def _least_squares(self, price: str, periods: pd.DataFrame) -> pd.DataFrame:
+        """The paper's method on each draw's recovered prices: medians over the draws, by term."""
+        periods = periods.assign(constant=1.0)
+        terms = [name for name in ("constant", *EXPLAINED_BY[price]) if name in periods]
+        draws = self._paths()[price].sel(year=periods.index.to_numpy()).to_numpy()
+        logs, design = np.log(np.concatenate(draws)).T, periods[terms].to_numpy()
+        fits = np.linalg.lstsq(design, logs)[0]
+        explained = 1 - (logs - design @ fits).var(axis=0) / logs.var(axis=0)
+        columns = {"least_squares": np.median(fits, axis=1), "r_squared": np.median(explained)}
+        return pd.DataFrame({"price": price, "term": terms, **columns})
+
     def _regressions(self, interval: float) -> pd.DataFrame:
-        """The posterior coefficients, beside the paper's method: least squares on the prices."""
-        periods = self._periods().query("fitted").assign(constant=1.0)
-        summary, rows = self.summary(interval).set_index("parameter"), []
-        for price in PRICES:
-            terms = [name for name in ("constant", *EXPLAINED_BY[price]) if name in periods]
-            draws = self._paths()[price].sel(year=periods.index.to_numpy()).to_numpy()
-            logs = np.log(draws.reshape(-1, len(periods))).T
-            fits = np.linalg.lstsq(periods[terms].to_numpy(), logs)[0]
-            explained = 1 - (logs - periods[terms].to_numpy() @ fits).var(axis=0) / logs.var(axis=0)
-            ours = summary.reindex([f"{price}_{term}" for term in terms])[["median", "low", "high"]]
-            for term, band, fit in zip(
-                terms, ours.to_numpy(), np.median(fits, axis=1), strict=True
-            ):
-                printed = models.TABLE_2[price][term]
-                rows.append((price, term, *band, fit, np.median(explained), printed))
-        columns = ["price", "term", "median", "low", "high", "least_squares", "r_squared"]
-        return self._flagged(pd.DataFrame(rows, columns=[*columns, "published"]))
+        """The posterior coefficients, beside least squares and table 2's columns 1 and 3."""
+        periods = self._periods().query("fitted")
+        table = pd.concat([self._least_squares(p, periods) for p in PRICES], ignore_index=True)
+        keys = list(zip(table["price"], table["term"], strict=True))
+        ours = self.summary(interval).set_index("parameter").reindex(map("_".join, keys))
+        for place, bound in enumerate(("median", "low", "high"), 2):
+            table.insert(place, bound, ours[bound].to_numpy())
+        return self._flagged(table.assign(published=[models.TABLE_2[p][t] for p, t in keys]))
+
+    def _whole_sample(self) -> pd.DataFrame:
+        """Table 2's column 2: R2 over every period, with the regressors level beyond their data."""
+        periods = self._periods()
+        table = self._least_squares("quality_price", periods.bfill().ffill())
+        table["published"] = table["term"].map(models.TABLE_2_WHOLE_SAMPLE)
+        known = periods.filter(EXPLAINED_BY["quality_price"]).notna().all(axis=1)
+        assumed = (~known | periods["e0_assumed"]).sum()
+        return self._flagged(table.assign(periods=len(periods), periods_assumed=assumed))
+
+    def _rise(self, price: str) -> xr.DataArray:
+        path = self._paths()[price]
+        return path.sel(year=self._last_year(), drop=True) / path.sel(year=BASE_YEAR, drop=True)
+
+    def _headlines(self) -> dict[str, Headline]:
+        found = {
+            f"factor of change in the {price.replace('_', ' ')}": (self._rise(price), ".2f")
+            for price in PRICES
+        }
+        removed = self._removed("births")
+        for name in (name for name in (*PRICES, "schooling") if name in removed):
+            found[f"share removed by holding {name.replace('_', ' ')}"] = (removed[name], ".0%")
+        return {name: Headline(*parts, (_STAGE,)) for name, parts in found.items()}
 
     def _findings(self, interval: float) -> list[str]:
         paths, last, removed = self._paths(), self._last_year(), self._removed("births")
-        rises = [
-            in_words(paths[p].sel(year=last) / paths[p].sel(year=BASE_YEAR), interval, ".2f")
-            for p in PRICES
-        ]
+        rises = [in_words(self._rise(price), interval, ".2f") for price in PRICES]
         findings = [
-            f"From {BASE_YEAR} to {last} the price of a child, relative to the wage, changed by a "
-            f"factor of {rises[0]} and that of quality by {rises[1]}. Brackets hold "
+            f"For households in the model to choose the growth in the data, from {BASE_YEAR} to "
+            f"{last} the price of a child, relative to the wage, must have changed by a factor of "
+            f"{rises[0]} and that of quality by {rises[1]}. No price is observed. Brackets hold "
             f"{interval:.0%} intervals."
         ]
         if set(_PRICES_HELD) <= set(removed):
@@ -89,22 +143,37 @@ class UnifiedCalibration(Calibration):
             both, child, quality = (in_words(removed[n], interval, ".0%") for n in _PRICES_HELD)
             yearly = in_words(self._removed("cbr")["prices"], interval, ".0%")
             findings.append(
-                f"Births per person over 15 years, the paper's measure, went from {then:.2f} to "
-                f"{now:.2f}. Holding both prices at {BASE_YEAR} removes {both} of that change (and "
-                f"{yearly} of the change in the yearly birth rate), the child price alone {child} "
-                f"and the quality price alone {quality}."
+                f"The model's births per person over 15 years, the paper's measure, go from "
+                f"{then:.2f} to {now:.2f}. Holding both prices at {BASE_YEAR} removes {both} of "
+                f"that change (and {yearly} of that in the yearly birth rate), the child price "
+                f"alone {child} and the quality price alone {quality}. The prices are recovered "
+                "from the same growth, so this is accounting, not a test that they were the cause."
+            )
+        if causes := [name for name in REGRESSORS if name in removed]:
+            shares = [
+                f"{name.replace('_', ' ')} {in_words(removed[name], interval, '.0%')}"
+                for name in causes
+            ]
+            findings.append(
+                f"Holding one regressor at {BASE_YEAR} removes these shares: {'; '.join(shares)}. "
+                "They rest on associations among trending series."
             )
         impossible = (paths["child_price"] <= 0).mean(["chain", "draw"]).to_series()
         if len(years := impossible.index[impossible > (1 - interval) / 2]):
             findings.append(
-                f"Around {listing([str(year) for year in years], 8)} the band of the child price "
-                "reaches below zero: wages fell faster than any steady state may allow."
+                f"Around {listing(years, 8)} the band of the child price reaches below zero: the "
+                "model may have no steady state with the growth of those periods."
             )
         unseen = ["age_persistence", "childless_persistence", "early_e0_gap"]
         unseen += [] if self.specification["drag"] else ["theta1"]
         if unseen := [name for name in unseen if name in self._tree["posterior"]]:
             findings.append(f"No target depends on {listing(unseen)}: only the prior informs them.")
         return findings + super()._findings(interval)
+
+    def _markets_figure(self, interval: float) -> Figure:
+        chains = self._draw_values(self._model(_STAGE), _STAGE)
+        demand = markets.demand(History(self._periods()), [d for chain in chains for d in chain])
+        return plots.markets_figure(demand, self._paths(), interval)
 
     def _path_figures(self, interval: float) -> dict[str, Callable[[], Figure]]:
         paths, periods = self._paths(), self._periods()
@@ -114,6 +183,7 @@ class UnifiedCalibration(Calibration):
         shown = (*PRICES, "price_ratio", "elasticity")
         figures: dict[str, Callable[[], Figure]] = {
             "prices": partial(plots.history_figure, shown, paths, periods, interval),
+            "markets": partial(self._markets_figure, interval),
             "economy": partial(plots.history_figure, _ECONOMY, paths, periods, interval),
             "held_prices": partial(plots.held_figure, "cbr", paths, prices, interval),
             "held_children": partial(plots.held_figure, "children", paths, causes, interval),
@@ -134,6 +204,12 @@ class UnifiedCalibration(Calibration):
             "R1 and R2, for log prices. least_squares and r_squared are the paper's method on the "
             "recovered prices, as medians over the draws. The paper's regressors are not ours.",
         )
+        whole_sample = Table(
+            self._whole_sample(),
+            "whole_sample",
+            "R2 by least squares over every period, as in table 2's column 2. periods_assumed have "
+            "no data on life expectancy or on a regressor, which is held at its nearest value.",
+        )
         shares = Table(
             self._counterfactuals(interval),
             "counterfactuals",
@@ -143,9 +219,10 @@ class UnifiedCalibration(Calibration):
         )
         held = [pictures[name] for name in pictures if name.startswith("held")]
         sections = [
-            Section("The prices of children and of quality", [pictures["prices"], regressions]),
+            Section("The prices of children and of quality", [pictures[n] for n in _PRICE_FIGURES]),
+            Section("What the prices move with", [regressions, whole_sample]),
             Section("Steady states", [pictures["economy"]]),
-            Section(f"England held at {BASE_YEAR}", [*held, shares]),
+            Section(f"Held at {BASE_YEAR}", [*held, shares]),
         ]
         if "shocks" in pictures:
             sections.append(Section("Price shocks", [pictures["shocks"]]))
@@ -155,12 +232,45 @@ class UnifiedCalibration(Calibration):
         return super()._tables(interval) | {
             "regressions": self._regressions(interval),
             "counterfactuals": self._counterfactuals(interval),
+            "whole_sample": self._whole_sample(),
         }
+
+
+class SimulatedCalibration(UnifiedCalibration):
+    """The offline example. Its title, findings, figures and tables all say that it is simulated."""
+
+    _title = "Unified growth in a simulated country"
+
+    def _findings(self, interval: float) -> list[str]:
+        truth = self._table("simulated").iloc[0]
+        bounds = self.summary(interval).set_index("parameter").reindex(truth.index).dropna()
+        inside = truth[bounds.index].between(bounds["low"], bounds["high"])
+        opening = (
+            "These data are simulated from the model, so nothing here is evidence about England "
+            f"or the paper. The intervals hold {inside.sum()} of the {len(inside)} price "
+            "coefficients that made them."
+        )
+        return [opening, *super()._findings(interval)]
+
+    def _shared_figures(self, interval: float) -> dict[str, Callable[[], Figure]]:
+        return _stamped(super()._shared_figures(interval))
+
+    def _path_figures(self, interval: float) -> dict[str, Callable[[], Figure]]:
+        return _stamped(super()._path_figures(interval))
+
+    def _tables(self, interval: float) -> dict[str, pd.DataFrame]:
+        return {k: table.assign(simulated=True) for k, table in super()._tables(interval).items()}
+
+
+def _stamped(figures: dict[str, Callable[[], Figure]]) -> dict[str, Callable[[], Figure]]:
+    return {name: partial(lambda f: plots.stamped(f()), draw) for name, draw in figures.items()}
 
 
 _CAPTIONS = {
     "prices": "The prices at which households would choose the observed growth of population and "
     "wages. The data time their movements; their level and scale rest largely on the priors.",
+    "markets": "The paper's figure 4. A solid curve is households' demand at one date, with the "
+    "other price held; the dotted upright is the supply that the period's growth requires.",
     "economy": "The two growth rates are moving averages of the data, and the rest follow.",
     "held_prices": "The birth rate with the recovered prices held still.",
     "held_children": "Children who reach 30, per mother and period, with each cause held still.",

@@ -9,17 +9,17 @@ import bayes_demo as bd
 from bayes_demo.data import Panel
 from bayes_demo.families import read_specification
 from bayes_demo.inference.posterior import write_run
-from bayes_demo.structural.dynastic import fitting, models
-from bayes_demo.structural.dynastic.hypotheses import log_score
-from bayes_demo.structural.model import default_priors
+from bayes_demo.structural.dynastic import fitting, hypotheses, models
+from bayes_demo.structural.model import around, default_priors
 
 QUICK = {"seed": 1, "chains": 2, "workers": 1, "progress": False}
 STEPS = {"child_cost_step": 0.3, "technology_step": 0.2}
+WIDE_ERROR = {hypotheses.DISCREPANCY: around(0.15, 0.5)}
 
 
 @pytest.fixture(scope="module")
 def fit():
-    return bd.calibrate("dynastic", draws=20, fixed=STEPS, **QUICK)
+    return bd.calibrate("dynastic", draws=20, fixed=STEPS, priors=WIDE_ERROR, **QUICK)
 
 
 def test_simulate_replicates_the_paper_under_its_closure():
@@ -78,13 +78,40 @@ def test_the_fit_finds_what_the_paper_found(fit):
 def test_a_saved_run_is_whole(fit, tmp_path):
     write_run(fit, tmp_path)
     page = (tmp_path / "report.html").read_text()
-    assert "Mortality explains" in page
+    assert "mortality accounts for" in page
     assert "did not converge" in page
     loaded = bd.load(tmp_path / "posterior.nc")
     pd.testing.assert_frame_equal(loaded._hypotheses(), fit._hypotheses())
     for stage in ("sweden", "england_technology"):
         unchanged = loaded.counterfactual({"theta": 0.4}, stage=stage)
         assert unchanged["change"].abs().max() < 1e-9
+
+
+def test_the_odds_follow_the_users_prior_and_their_range_is_given(fit):
+    assert fit.priors.items() >= WIDE_ERROR.items()
+    default = fitting.restore(fit.draws.copy())
+    default.draws.attrs["specification"] = "{}"
+    assert fit._log_odds("france")[0] < default._log_odds("france")[0] - 1
+    assert fit._log_odds("france")[0] == pytest.approx(
+        default._log_odds("france", 1.5)[0], abs=0.05
+    )
+    assert "between half and twice its size" in fit._odds_finding("france")
+
+
+def test_assumptions_are_not_credited_to_the_data(fit):
+    verdicts = fit.identification().set_index("parameter")["informed_by"]
+    assert verdicts["child_cost[1880]"] == "data"
+    assert set(verdicts[["child_cost[2020]", "child_cost[2055]"]]) == {"beyond the data"}
+
+
+def test_each_observation_is_scored_once(fit):
+    labels = fit._held_out().observations["label"].str.rpartition(" ")
+    assert labels[0].value_counts().to_dict() == dict.fromkeys(
+        ["natural_increase", "productivity_growth"]
+        + [f"{country}_child_cost_increase" for country in models.OTHERS],
+        7,
+    )
+    assert labels[2].max() == "1950"
 
 
 def test_log_score_is_the_average_density():
@@ -95,7 +122,8 @@ def test_log_score_is_the_average_density():
     density = stats.norm.pdf(first, 0, sizes) * stats.norm.pdf(
         second, first / np.e, sizes * np.sqrt(1 - np.exp(-2))
     )
-    assert log_score(observed, predicted)[0] == pytest.approx(np.log(density.mean()), abs=0.02)
+    score = hypotheses.log_score(observed, predicted, hypotheses.sizes({}))[0]
+    assert score == pytest.approx(np.log(density.mean()), abs=0.02)
 
 
 def test_data_replace_only_the_periods_that_they_cover():
@@ -119,5 +147,5 @@ def test_the_shipped_specification_lists_the_defaults(request):
         for country in models.OTHERS
         for hypothesis in models.HYPOTHESES
     ]
-    defaults = default_priors(fitting.build(), *others)
+    defaults = default_priors(fitting.build(), *others) | hypotheses.PRIORS
     assert written["priors"] == {name: default.prior for name, default in defaults.items()}

@@ -37,6 +37,9 @@ def test_the_command_runs_both_stages_offline(run):
     assert len(pd.read_csv(run / "untargeted.csv")) > 10
     page = (run / "report.html").read_text()
     assert all(text in page for text in ("Failed diagnostics", "Peru", "Untargeted checks"))
+    assert "cut and approximate" in page
+    assert "no data on Britain" in page
+    assert pd.read_csv(run / "predictive.csv").query("assumed")["time"].tolist() == [2090, 2090]
 
 
 def test_any_country_can_be_drawn(loaded):

@@ -10,16 +10,16 @@ from bayes_demo.structural.growth import checks, fitting, models, solvers, targe
 from bayes_demo.structural.growth.equations import YEARS
 
 PUBLISHED = models.FIXED | models.PUBLISHED
-INCOME = pd.Series({2010: 20.0})
+BRITAIN = targets.british_data(None)
 
 
 @pytest.fixture(scope="module")
 def world():
-    return targets.world_data(None, INCOME)
+    return targets.world_data(None, BRITAIN)
 
 
 def test_a_few_distances_stand_for_every_country(world):
-    few = targets.solver_for(world.countries)
+    few = targets.solver_for(world.countries, world.unit_year)
     approximate, exact = few(PUBLISHED), replace(few, distances_solved=1000)(PUBLISHED)
     for name in exact:
         tolerance = 0.2 if name == "share_below_25" else 0.05
@@ -52,7 +52,7 @@ def test_world_targets_are_weighted_by_the_people_of_2016(world):
 
 def test_the_currency_of_the_data_does_not_matter(world):
     frame = bundled().frame
-    in_cents = targets.world_data(Panel(frame.eval("gdp_per_head = 100 * gdp_per_head")), INCOME)
+    in_cents = targets.world_data(Panel(frame.eval("gdp_per_head = 100 * gdp_per_head")), BRITAIN)
     name = "world_gdp_per_head"
     np.testing.assert_allclose(in_cents.targets[name], world.targets[name])
 
@@ -61,7 +61,7 @@ def test_own_distances_win_and_units_without_one_are_named():
     frame = bundled().frame
     frame["code"] = frame["code"].replace({"FRA": "Gaul", "ESP": "Iberia"})
     pairs = pd.DataFrame({"origin": "GBR", "destination": ["Gaul", "DNK"], "distcap": [300.0, 5]})
-    world = targets.world_data(Panel(frame, tables={"pairs": pairs}), INCOME)
+    world = targets.world_data(Panel(frame, tables={"pairs": pairs}), BRITAIN)
     assert list(world.countries.set_index("code")["kilometres"][["Gaul", "DNK"]]) == [300, 5]
     assert any("distance from London: Iberia" in note for note in world.notes)
 
@@ -69,11 +69,36 @@ def test_own_distances_win_and_units_without_one_are_named():
 def test_british_series_become_twenty_year_means_and_short_ones_are_set_aside():
     years = np.arange(1680.0, 1795)
     frame = pd.DataFrame({"code": "GBR", "year": years, "cbr": years - 1650})
-    frame["gdp_per_head"] = frame["cbr"].where(years > 1750)
-    observed, notes = targets.britain_targets(Panel(frame))
-    assert observed["cbr"].iloc[[0, 1, -1]].to_dict() == {1690: 39.5, 1710: 59.5, 1787.5: 137}
-    assert observed["gdp_per_head"].to_dict() == {2010: 20}
-    assert "gdp_per_head (1751-1794) is not used" in notes[0]
+    frame["gdp_per_head"] = frame["cbr"].where(years >= 1760)
+    frame["cdr"] = frame["cbr"].where(years > 1785)
+    found = targets.british_data(Panel(frame))
+    assert found.targets["cbr"].iloc[[0, 1, -1]].to_dict() == {1690: 39.5, 1710: 59.5, 1787.5: 137}
+    assert (found.unit_year, found.targets["gdp_per_head"].to_dict()) == (
+        1770,
+        {1787.5: 137 / 119.5},
+    )
+    assert "cdr (1786-1794) is not used" in found.notes[0]
+    # Such an income ends too early to give the world's its unit.
+    assert targets.world_data(Panel(frame), found).unit_year > 2000
+
+
+def test_offline_targets_are_data_but_for_the_papers_two_assumptions():
+    offline = fitting.build().targets
+    assert {n: list(t.assumed) for n, t in offline.items() if len(t.assumed)} == {
+        "cbr": [2090],
+        "cdr": [2090],
+    }
+    own = bundled().select("GBR").frame.query("1980 <= year < 2000")
+    assert offline["cbr"].observed[1990] == pytest.approx(own["cbr"].mean())
+    assert min(offline[name].observed.index[0] for name in ("cbr", "cdr", "gdp_per_head")) >= 1950
+
+
+def test_recent_incomes_are_compared_in_each_draws_own_units():
+    for mu_b in (0.005, 0.008):
+        britain, world = (bd.simulate("growth", {"mu_b": mu_b}, stage=s) for s in models.STAGES)
+        unit = np.exp(np.log(britain["gdp_per_head"]).interp(year=BRITAIN.unit_year).item())
+        for paths, name in ((britain, "gdp_per_head"), (world, "world_gdp_per_head")):
+            np.testing.assert_allclose(paths[f"relative_{name}"], paths[name] / unit)
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,8 @@ def simulated_sweden(cdr):
 
 @pytest.fixture(scope="module")
 def fit():
-    return bd.calibrate("mortality", countries=COUNTRIES, draws=8, fixed=TABLE_1, **QUICK)
+    fixed = {name: value for name, value in TABLE_1.items() if name != "sigma"}
+    return bd.calibrate("mortality", countries=COUNTRIES, draws=8, fixed=fixed, **QUICK)
 
 
 def test_parameters_are_recovered_despite_crises():
@@ -112,6 +113,28 @@ def test_the_bundled_run_says_what_it_lacks(fit):
     assert "rests mostly on the priors" in repr(fit)
     shares = fit._own_tables(0.9)["sample"].set_index("code")["initial_share"]
     assert shares["NER"] < shares["BRA"] < shares["USA"]
+
+
+def test_table_1_is_shown_at_both_incomes(fit):
+    tables = fit._own_tables(0.9)
+    errors = tables["sweden"].set_index("curve")["rms_error"]
+    observed = fit._yearly("SWE")["cdr"]
+    for label, scale in (("table 1, incomes times 10", 10), ("table 1 as printed", 1)):
+        gaps = bd.simulate("mortality", income_scale=scale)["cdr"].to_series() - observed
+        assert errors[label] == pytest.approx(np.sqrt((gaps**2).mean()))
+    [units] = tables["units"].to_dict("records")
+    assert units["median"] == pytest.approx(10 * fit.draws["posterior"]["sigma"].median())
+    assert (units["table_1_as_printed"], units["table_1_incomes_scaled"]) == pytest.approx(
+        (3.1468, 31.468)
+    )
+    assert "cut and approximate" in repr(fit)
+
+
+def test_sweden_is_scored_once(fit):
+    assert {label.split()[0] for label in fit._held_out().observations["label"]} == {
+        "cdr",
+        "world_cdr",
+    }
 
 
 def test_a_saved_run_is_whole(fit, tmp_path):

@@ -9,9 +9,9 @@ from bayes_demo.families import read_specification
 from bayes_demo.inference.posterior import write_run
 from bayes_demo.structural import life_tables
 from bayes_demo.structural.model import default_priors, published_values
-from bayes_demo.structural.unified import fitting, inputs, life_table, models
+from bayes_demo.structural.unified import fitting, inputs, life_table, markets, models
 from bayes_demo.structural.unified.equations import Structure
-from bayes_demo.structural.unified.history import structure_at
+from bayes_demo.structural.unified.history import History, structure_at
 from tests.structural.unified import simulated
 
 QUICK = {"seed": 1, "chains": 2, "workers": 1, "progress": False}
@@ -28,8 +28,8 @@ def all_but(model, *free):
 
 @pytest.fixture(scope="module")
 def fit():
-    fixed = all_but(fitting.build(simulated.panel()), "child_price", "quality_price", "beta")
-    return bd.calibrate("unified", simulated.panel(), draws=12, fixed=fixed, **QUICK)
+    fixed = all_but(fitting.build(), "child_price", "quality_price", "beta")
+    return bd.calibrate("unified", draws=12, fixed=fixed, **QUICK)
 
 
 def test_the_sampled_parameters_give_back_table_1():
@@ -104,6 +104,41 @@ def test_a_saved_run_is_whole(fit, tmp_path):
     assert repr(loaded) == repr(fit)
     assert any("lack wage_premium" in note for note in loaded.notes)
     assert loaded.counterfactual({"drag": 0})["change"].abs().max() < 1e-9
+    assert repr(loaded).startswith("Unified growth in a simulated country")
+    assert "Simulated data" in loaded.plot("fit").get_supylabel()
+    assert all(pd.read_csv(path)["simulated"].all() for path in tmp_path.glob("*.csv"))
+
+
+def test_a_weaker_taste_for_children_lowers_births_at_the_same_prices(fit):
+    table = fit.counterfactual({"alpha": 0.2}).query("year == 1850").set_index("output")
+    assert (table["change_high"][["births", "cbr", "children", "population_growth"]] < -0.01).all()
+    assert table["change"][["child_price", "quality_price"]].abs().max() < 1e-6
+
+
+def test_the_whole_sample_regression_holds_regressors_level_before_their_data(fit):
+    table = fit._periods()
+    table.loc[:1600, "literacy"] = np.nan
+    short = fitting.restore(fit.draws)
+    short._periods = lambda: table
+    found = short._whole_sample()
+    filled = table.fillna({"literacy": table["literacy"].dropna().iloc[0]}).assign(constant=1.0)
+    design = filled[list(found["term"])].to_numpy()
+    logs = np.log(np.concatenate(fit._paths()["quality_price"].values))
+    by_draw = np.linalg.solve(design.T @ design, design.T @ logs.T)
+    np.testing.assert_allclose(found["least_squares"], np.median(by_draw, axis=1), atol=1e-8)
+    assert set(found["periods_assumed"]) == {len(table.loc[:1600])}
+
+
+def test_demand_has_the_papers_closed_form_at_an_elasticity_of_one():
+    table = periods()
+    history, values = History(table), published_values(models.unified_model(table, False))
+    values["initial_elasticity"] = 1.0
+    n, child_price, q, quality_price = markets.schedules(history, values, history.base)
+    own, supplied = history.solve(values), markets.MULTIPLES == 1
+    assert child_price[supplied] == pytest.approx(own["child_price"][history.base])
+    np.testing.assert_allclose(n * child_price, (n * child_price)[0])  # Its equation [4].
+    ratio = values["beta_over_alpha"] / (1 - values["beta_over_alpha"])
+    np.testing.assert_allclose(q, ratio * child_price[supplied] / quality_price)  # And [1].
 
 
 def test_england_without_a_fertility_decline(reference_data):
@@ -153,9 +188,11 @@ def test_the_three_required_series_are_enough():
     assert np.isfinite(bd.simulate("unified", data=bare)["explained_wage_growth"]).all()
 
 
-def test_without_data_it_says_what_to_get():
-    with pytest.raises(bd.InputError, match="Bank of England"):
-        bd.calibrate("unified")
+def test_the_offline_example_says_what_to_get(fit):
+    assert any("simulated" in note and "Bank of England" in note for note in fit.notes)
+
+
+def test_smoothing_must_be_odd():
     with pytest.raises(bd.InputError, match="odd number"):
         bd.calibrate("unified", simulated.panel(), smoothing=2)
 

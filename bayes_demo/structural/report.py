@@ -1,0 +1,107 @@
+"""The sentences and sections that every calibration's report has."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bayes_demo.data.phrases import listing
+from bayes_demo.report import Picture, Section, Table, Text
+
+
+def assumed_findings(targets: pd.DataFrame, *, recorded: bool) -> list[str]:
+    """`recorded` is whether the fit measured what assumed targets add to each parameter."""
+    if (assumed := targets[targets["assumed"]]).empty:
+        return []
+    names = []
+    for name, rows in assumed.groupby("target", sort=False):
+        when = listing(rows["time"].dropna().map("{:g}".format), 4)
+        names.append(f"{name} in {when}" if when else str(name))
+    sentence = (
+        f"Of the {len(targets)} target values, {len(assumed)} "
+        f"{'is an assumption' if len(assumed) == 1 else 'are assumptions'}, not data: "
+        f"{'; '.join(names)}. Assumptions shape the fit, but are drawn hollow and never scored."
+    )
+    unrecorded = (
+        " This file does not record how far they narrow each parameter, so below they may be "
+        "credited to the data. Fit again to tell them apart."
+    )
+    return [sentence if recorded else sentence + unrecorded]
+
+
+def cut_findings(stages: Sequence[str]) -> list[str]:
+    sentence = (
+        f"The fit is cut and approximate. Its later parts ({listing(stages)}) are drawn once under "
+        "each draw of the first stage, by a short chain or a grid. Their data cannot correct the "
+        "first stage, so this is not the joint posterior."
+    )
+    return [sentence] if stages else []
+
+
+def failure_findings(experiments: pd.DataFrame) -> list[str]:
+    return [
+        f"The experiment {row['experiment']} has no equilibrium in {row['failures']} of "
+        f"{row['draws']} draws; its bands are over the others."
+        for row in experiments.query("failures > 0").to_dict("records")
+    ]
+
+
+def fit_section(
+    figures: Mapping[str, Callable[[], Figure]],
+    errors: pd.DataFrame,
+    caveat: str,
+    fixed: bool,
+    interval: float,
+) -> Section:
+    """`caveat` and `fixed` say how the curve at the published values is not the paper's."""
+    bands = (
+        f"The blue band ({interval:.0%}) is the model's own path. The grey one adds the "
+        "discrepancy, and is where the data should fall."
+    )
+    caption = (
+        "Root mean square errors of the posterior median and at the published values, in "
+        "logarithms where the axis above is; p_inside is the share of data in the grey band. "
+        "Assumed values are counted apart and left out. The posterior was fitted to these very "
+        "data, so a smaller error is no evidence that it is the better calibration."
+    )
+    held = "Values that this run holds fixed replace the published ones." if fixed else ""
+    about = [Text(text)] if (text := f"{caveat} {held}".strip()) else []
+    pictures = [Picture(draw, name, bands) for name, draw in figures.items()]
+    return Section("Fit to the targets", [*pictures, *about, Table(errors, "fit", caption)])
+
+
+def parameter_section(
+    draw: Callable[[], Figure], identification: pd.DataFrame, summary: pd.DataFrame
+) -> Section:
+    caption = (
+        "sd_ratio is the posterior's standard deviation over the prior's. Near 1, the interval "
+        "repeats the prior: the data say little about that parameter on its own."
+    )
+    if identification["assumed_share"].any():
+        caption += " assumed_share is the part of its precision that assumed targets supply."
+    else:
+        identification = identification.drop(columns="assumed_share")
+    # Too wide for the table, so they follow it.
+    notes = identification[["parameter", "published_note"]].query("published_note != ''")
+    names = notes["parameter"].str.partition("[")[0] if len(notes) else notes["parameter"]
+    caption += "".join(
+        f" Published {listing(group.unique(), 12)}: {note}."
+        for note, group in names.groupby(notes["published_note"], sort=False)
+    )
+    return Section(
+        "What the data identify",
+        [
+            Picture(draw, "parameters", "Each parameter before and after."),
+            Table(identification.drop(columns="published_note"), "identification", caption),
+            Table(summary, "parameters", "With the discrepancies."),
+        ],
+    )
+
+
+def sampling_section(stages: pd.DataFrame) -> Section:
+    text = (
+        f"{stages['no_equilibrium'].sum():,} of {stages['solves'].sum():,} proposals had no "
+        "equilibrium. Such a proposal is rejected, never given a value."
+    )
+    effort = Table(stages.set_index("stage").reset_index(), "sampling")
+    return Section("Solving and sampling", [Text(text), effort])
