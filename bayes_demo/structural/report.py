@@ -18,7 +18,7 @@ def assumed_findings(targets: pd.DataFrame, *, recorded: bool) -> list[str]:
         when = listing(rows["time"].dropna().map("{:g}".format), 4)
         names.append(f"{name} in {when}" if when else str(name))
     sentence = (
-        f"Of the {len(targets)} target values, {len(assumed)} "
+        f"Of the target values, {len(assumed)} "
         f"{'is an assumption' if len(assumed) == 1 else 'are assumptions'}, not data: "
         f"{'; '.join(names)}. Assumptions shape the fit, but are drawn hollow and never scored."
     )
@@ -31,9 +31,9 @@ def assumed_findings(targets: pd.DataFrame, *, recorded: bool) -> list[str]:
 
 def cut_findings(stages: Sequence[str]) -> list[str]:
     sentence = (
-        f"The fit is cut and approximate. Its later parts ({listing(stages)}) are drawn once under "
-        "each draw of the first stage, by a short chain or a grid. Their data cannot correct the "
-        "first stage, so this is not the joint posterior."
+        f"The fit is cut and approximate. What follows the first stage ({listing(stages)}) is "
+        "drawn under that stage's draws, by short runs. The later data cannot correct the first "
+        "stage, so this is not the joint posterior."
     )
     return [sentence] if stages else []
 
@@ -78,6 +78,8 @@ def parameter_section(
         "repeats the prior: the data say little about that parameter on its own."
     )
     if identification["assumed_share"].any():
+        order = sorted(identification, key=lambda name: name == "converged")
+        identification = identification[order].drop(columns="prior_median")  # To leave it room.
         caption += " assumed_share is the part of its precision that assumed targets supply."
     else:
         identification = identification.drop(columns="assumed_share")

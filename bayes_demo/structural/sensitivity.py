@@ -62,7 +62,11 @@ def with_refits[C: Calibration](fit: C, refit: Callable[..., C], sampling: Sampl
     parts = [_rows(fit, AS_FITTED)]
     for label, shift in SHIFTS.items():
         priors = fit.priors | {name: moved(name, fit.priors[name], shift) for name in published}
-        parts.append(_rows(refit(**settings | {"priors": priors, "sensitivity": False}), label))
+        changed = settings | {"priors": priors, "sensitivity": False}
+        other = refit(**changed)
+        if fit.diagnose().passed and not other.diagnose().passed:  # Wider priors mix more slowly.
+            other = refit(**changed | {"draws": 2 * sampling.draws})
+        parts.append(_rows(other, label))
     table = pd.concat(parts).sort_index(kind="stable")
     stored = storage.assemble("", {}, specification={}, tables={"sensitivity": table})
     fit.draws.update(stored.children)

@@ -6,7 +6,6 @@ from scipy import special, stats
 import bayes_demo as bd
 from bayes_demo.inference.sampling import Sampling
 from bayes_demo.structural import sensitivity
-from bayes_demo.structural.growth.models import TABLE_6
 from bayes_demo.structural.result import Calibration
 from tests.structural import toys
 
@@ -39,7 +38,15 @@ def test_another_family_is_matched_by_its_quantiles():
 
 
 def test_refits_match_the_closed_form_and_are_saved(tmp_path):
-    fit = sensitivity.with_refits(fit_line(**toys.QUICK), fit_line, Sampling(500, 4, 1))
+    asked = []
+
+    def refit(**settings):
+        """The first attempt is too short to converge."""
+        asked.append(settings["draws"])
+        return fit_line(**settings | {"draws": 10 if len(asked) == 1 else 500})
+
+    fit = sensitivity.with_refits(fit_line(**toys.QUICK), refit, Sampling(500, 4, 1))
+    assert asked == [500, 1000, 500]
     table = fit._tables(0.9)["sensitivity"].set_index(["result", "priors"])
     weighted = np.linalg.solve(toys.GAP_COVARIANCE, toys.DESIGN).T
     for label, shift in sensitivity.SHIFTS.items():
@@ -53,13 +60,3 @@ def test_refits_match_the_closed_form_and_are_saved(tmp_path):
     assert "no range over priors is given for a rough figure" in repr(fit)
     fit.save(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(bd.load(tmp_path / "fit.nc")._sensitivity(), fit._sensitivity())
-
-
-def test_the_option_refits_a_built_in_model_and_quotes_nothing_unconverged():
-    fixed = {name: value for name, value in TABLE_6.items() if name != "mu_m"}
-    settings = {"stage": "britain", "fixed": fixed, "draws": 8, "chains": 2, **toys.QUICK}
-    fit = bd.calibrate("growth", sensitivity=True, **settings)
-    table = fit._tables(0.9)["sensitivity"]
-    assert list(table["priors"][:3]) == [sensitivity.AS_FITTED, *sensitivity.SHIFTS]
-    assert table["median"].isna().all()
-    assert "no range over priors is given for any result" in repr(fit)

@@ -55,7 +55,7 @@ class DynasticCalibration(Calibration):
     def _published_caveat(self) -> str:
         closure = (
             " The paper starts the transition differently (closure=paper), and then fits "
-            "1740-1809 far better than this curve does."
+            "1740-1809 far better than the red curve does."
         )
         corrected = "The paper's beta is corrected from 1.1488 to 1.488."
         return corrected + (closure if self.specification["closure"] != "paper" else "")
@@ -140,13 +140,13 @@ class DynasticCalibration(Calibration):
         if not precise:
             return f"{opening} that these draws are too few to measure."
         spread = (
-            f"run from {_odds(min(every))} to {_odds(max(every))}"
+            f"range between {_odds(min(every))} and {_odds(max(every))}"
             if all(precise for _, precise in scaled)
             else "move further than these draws can measure"
         )
         return (
             f"{opening} of {_odds(odds)}. They {spread} as the prior of the model's error "
-            f"({hypotheses.DISCREPANCY}) goes between half and twice its size."
+            f"({hypotheses.DISCREPANCY}) goes from half to twice its size."
         )
 
     def _headlines(self) -> dict[str, Headline]:
@@ -171,11 +171,14 @@ class DynasticCalibration(Calibration):
         first, low, last = (
             in_words(cost.sel(year=y), interval, ".2f") for y in (1740, year, _LAST_PERIOD)
         )
+        verdicts = self.identification(interval).set_index("parameter")["informed_by"]
+        assumed = verdicts.get(f"child_cost[{year}]") == "assumptions"
+        level = ", and the level of the path rests on the paper's assumptions" if assumed else ""
         findings = [
             f"For the model to match Sweden, a child must have cost {first} of the wage in "
             f"1740-74, {low} in {year}-{year + 34} (the low point, with probability "
             f"{format_probability(trough.max())}) and {last} in 1950-84, where the data end. No "
-            f"cost is observed. Brackets hold {interval:.0%} intervals."
+            f"cost is observed{level}. Brackets hold {interval:.0%} intervals."
         ]
         findings += [
             "In the model, mortality accounts for "
@@ -225,7 +228,8 @@ class DynasticCalibration(Calibration):
                 "log_score is the log predictive density of productivity growth relative to "
                 "Sweden's, so a difference is a log Bayes factor given natural increase. "
                 "p_hypothesis starts from even odds. largest_departure is the greatest factor by "
-                "which the fitted path differs from Sweden's."
+                "which the fitted path differs from Sweden's. The scores depend heavily on the "
+                f"prior of {hypotheses.DISCREPANCY}: the findings give the range."
             )
             tables.append(Table(self._hypotheses(), "hypotheses", scores))
         return [

@@ -126,9 +126,9 @@ class GrowthCalibration(Calibration):
 
     def _published_caveat(self) -> str:
         return (
-            "The paper's equations need corrections and leave some outputs undefined, so this "
-            "curve is our reading of its tables, not its own figure. The ancient share's data are, "
-            "unless the notes below say otherwise, the rural share of England's population."
+            "The paper's equations need corrections and leave some outputs undefined, so the "
+            "red marks are our reading of its tables, not its own figures. Unless the notes below "
+            "say otherwise, England's rural share of people stands in for the ancient share."
         )
 
     def _published_notes(self) -> dict[str, str]:
@@ -214,12 +214,14 @@ class GrowthCalibration(Calibration):
             draws, seen = self._dispersion()
             table = self.untargeted(interval).dropna(subset="data")
             missed = ~table["data"].between(table["low"], table["high"])
+            trends = table[missed & (table["data"] * table["median"] < 0)]["check"].unique()
+            signs = f" For {listing(trends)} its median has the wrong sign." if len(trends) else ""
             findings += [
                 "With countries that differ only in distance from London, log GDP per head has a "
                 f"standard deviation of {in_words(draws, interval, '.2f')} in {seen['year']:.0f}, "
                 f"against {seen['observed']:.2f} in the data.",
                 f"Of {len(table)} statistics of countries' transitions that were not targets, "
-                f"{missed.sum()} lie outside the model's interval.",
+                f"{missed.sum()} lie outside the model's interval.{signs}",
             ]
         return findings + super()._findings(interval)
 
@@ -252,11 +254,15 @@ class GrowthCalibration(Calibration):
         if not self._has_world:
             return sections
         names = self._countries.set_index("code")["name"]
+        derived = (
+            " No data link incomes to 1690's, so the level of the income data is set by the "
+            "model's own median for Britain."
+        ) * (self._unit_year(WORLD) != solvers.FIRST_YEAR)
         gallery = Gallery(
             partial(self._plot_country, interval=interval),
             {code: names[code] for code in self._shown()},
             "country",
-            "Income and schooling too. country_paths.csv has every country.",
+            f"Income and schooling too. country_paths.csv has every country.{derived}",
         )
         world: list[Block] = [
             picture("dispersion", "Not a target (figure 23). All countries were alike in 1690."),
@@ -273,7 +279,7 @@ class GrowthCalibration(Calibration):
                 "None of this was a target, though the world's average rates, which were, bear on "
                 "the mean dates. Observed starts and ends are the paper's; simulated "
                 "ones are fitted in the same way. In the scatter plots a blue dot is a country's "
-                "posterior median, and the band is that of the regression line."
+                f"posterior median, and the band is that of the regression line.{derived}"
             ),
             Table(self.untargeted(interval).drop(columns="check"), "untargeted"),
             picture("start_dates", "Starts per 20 years (figures 25-26)."),

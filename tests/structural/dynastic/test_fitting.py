@@ -95,12 +95,12 @@ def test_the_odds_follow_the_users_prior_and_their_range_is_given(fit):
     assert fit._log_odds("france")[0] == pytest.approx(
         default._log_odds("france", 1.5)[0], abs=0.05
     )
-    assert "between half and twice its size" in fit._odds_finding("france")
+    assert "from half to twice its size" in fit._odds_finding("france")
 
 
 def test_assumptions_are_not_credited_to_the_data(fit):
     verdicts = fit.identification().set_index("parameter")["informed_by"]
-    assert verdicts["child_cost[1880]"] == "data"
+    assert list(verdicts[["technology_growth[1915]", "beta"]]) == ["data", "assumptions"]
     assert set(verdicts[["child_cost[2020]", "child_cost[2055]"]]) == {"beyond the data"}
 
 

@@ -10,7 +10,8 @@ from bayes_demo.structural.scores import Scores
 from tests.structural.growth import reference
 
 PUBLISHED = models.FIXED | models.PUBLISHED
-PARAMETERS = models.britain_model({}).parameters | models.world_model(print, {}).parameters
+NO_WORLD = solvers.World(np.empty(0), np.empty((3, 0)))
+PARAMETERS = models.britain_model({}).parameters | models.world_model(NO_WORLD, {}).parameters
 PRIOR = Scores(PARAMETERS, {})
 
 

@@ -68,9 +68,22 @@ def test_a_saved_world_stage_can_be_refitted_for_comparison(loaded):
     assert np.isfinite(refit.log_likelihood).all()
 
 
-def test_britain_alone_with_subsistence_fixed():
-    settings = {"stage": "britain", "fixed": {"c_tilde": 0.12}, "draws": 8, "chains": 2}
-    fit = bd.calibrate("growth", **settings, **QUICK)
+@pytest.fixture(scope="module")
+def britain():
+    fixed = {name: value for name, value in models.TABLE_6.items() if name != "mu_m"}
+    settings = {"stage": "britain", "fixed": fixed | {"c_tilde": 0.12}, "draws": 8, "chains": 2}
+    return bd.calibrate("growth", sensitivity=True, **settings, **QUICK)
+
+
+def test_fits_that_did_not_converge_give_no_range_over_priors(britain):
+    table = britain._tables(0.9)["sensitivity"]
+    assert list(table["priors"][:3]) == ["as fitted", "wider and lower", "wider and higher"]
+    assert table["median"].isna().all()
+    assert "no range over priors is given for any result" in repr(britain)
+
+
+def test_britain_alone_with_subsistence_fixed(britain):
+    fit = britain
     assert not {"l0", "theta"} & set(fit.summary()["parameter"])
     np.testing.assert_allclose(fit._paths()["c_tilde"], 0.12)
     with pytest.raises(bd.InputError, match="Britain alone"):
