@@ -22,7 +22,7 @@ from bayes_demo.structural.sensitivity import Headline
 
 _GROUPS = {"long_series": "Long series", "sample": "Each country since 1960"}
 _FORCES = {"adoption_off": "adoption switched off", "no_income_growth": "no income growth"}
-_CLEAR_LEAD = 5.0  # In log score.
+_SLIGHT_LEAD, _CLEAR_LEAD = 2.0, 5.0  # In log score.
 
 
 class MortalityCalibration(Calibration):
@@ -213,13 +213,15 @@ class MortalityCalibration(Calibration):
         deaths = self._yearly(SWEDEN)["cdr"].dropna()
         lead = ours["log_score"] - rival["log_score"]
         weight = "weak" if abs(lead) < _CLEAR_LEAD else "some"
+        verdict = f"{weight} evidence {'for' if lead > 0 else 'against'} adoption"
+        if abs(lead) < _SLIGHT_LEAD:
+            verdict = "too little to tell them apart"
         findings = [
             f"On the {len(deaths)} Swedish death rates to which each was fitted "
             f"({deaths.index[0]}-{deaths.index[-1]}), the model misses by {ours['rms_error']:.2f} "
             f"per 1,000, the model without adoption by {rival['rms_error']:.2f} and a straight "
             f"line by {line['rms_error']:.2f}. The first two differ by {abs(lead):.1f} in log "
-            f"score, which is {weight} evidence {'for' if lead > 0 else 'against'} adoption. "
-            f"Brackets hold {interval:.0%} intervals."
+            f"score, which is {verdict}. Brackets hold {interval:.0%} intervals."
         ]
         if self._starts_late():
             findings.append(
@@ -235,7 +237,7 @@ class MortalityCalibration(Calibration):
             model, data = self._cross_section
             falls = [in_words(model["fall"].sel(variant=v), interval, ".1f") for v in VARIANTS]
             findings.append(
-                f"In {self._tree['sample'].sizes['code']} countries the death rate fell by "
+                f"In {self._tree['sample'].sizes['code']} countries together the death rate fell by "
                 f"{data['fall']:.1f} per 1,000 from 1960 to {data['year'].max().item()}. With each "
                 f"country's first modern share fitted to its own death rates, the model gives "
                 f"{falls[0]}, and {falls[1]} without adoption."
@@ -343,11 +345,11 @@ _PICTURES = {
 _TABLES = {
     "sweden": "These errors are of the model's death rate, which includes crises on average; the "
     "fit above is of ordinary years. Any falling curve correlates well. "
-    "log_score is for forecasts a year ahead, with "
+    "log_score is for predicting each value from the earlier ones, with "
     "WAIC's penalty for fitting; a lead of a few units is weak evidence.",
     "units": "Risk aversion (sigma) and subsistence, all in units of Sweden's wage before 1800. "
-    "Elsewhere they are in this run's units, in which that wage is income_scale. The last column "
-    "is what table 1's numbers amount to with this run's incomes.",
+    "Elsewhere they are in this run's units, in which that wage is income_scale. "
+    "table_1_incomes_scaled is what table 1's numbers amount to with this run's incomes.",
     "cross_country": "The paper's figures are for its own 87 countries.",
     "declines": "Countries that got poorer: growth of income and of the death rate, % a year.",
     "milestones": "Years taken to add each half billion people.",

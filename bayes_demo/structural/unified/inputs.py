@@ -35,7 +35,7 @@ GET_THE_FILES = (
     "from 1543 is at ourworldindata.org/life-expectancy. Put them in one table with the columns "
     "country, year, population, real_wage and e0, and give that file."
 )
-_STAND_INS = {
+STAND_INS = {
     "literacy_pct": "Literacy is of both sexes; the paper's is of women.",
     "craftsman_labourer_wage_ratio": "The wage premium is of craftsmen over labourers, standing "
     "in for the paper's of men over women; their coefficients are not comparable.",
@@ -87,7 +87,7 @@ def periods(panel: Panel, smoothing: int, selection: str) -> tuple[pd.DataFrame,
         if column := next((c for c in columns if c in yearly and yearly[c].count() > 1), None):
             values = _as_used(yearly[column].dropna(), column)
             table[name] = _means(values, years) if name in REGRESSORS else _seen(values, years)
-            notes += [_STAND_INS[column]] if column in _STAND_INS else []
+            notes += [STAND_INS[column]] if column in STAND_INS else []
     notes += _extend_schooling(table)
     held = [name for name in REGRESSORS if name in table]
     table["fitted"] = table[held].notna().all(axis=1) & ~table["e0_assumed"]

@@ -82,6 +82,8 @@ def markets_figure(demand: xr.Dataset, paths: xr.Dataset, interval: float) -> Fi
             ax.axvline(supplied, color=colour, linestyle=":", linewidth=1)
             low, median, high = bands(then[price], interval).values
             ax.errorbar(supplied, median, [[median - low], [high - median]], fmt="o", color=colour)
+    axes[1].set_xscale("log", base=2)  # Quality grows severalfold.
+    axes[1].xaxis.set_major_formatter("{x:g}")
     return shared_legend(figure)
 
 

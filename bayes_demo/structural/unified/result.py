@@ -17,7 +17,7 @@ from bayes_demo.structural.result import Calibration
 from bayes_demo.structural.sensitivity import Headline
 from bayes_demo.structural.unified import markets, models, plots
 from bayes_demo.structural.unified.history import EXPLAINED_BY, PRICES, History
-from bayes_demo.structural.unified.inputs import BASE_YEAR, REGRESSORS
+from bayes_demo.structural.unified.inputs import BASE_YEAR, REGRESSORS, STAND_INS
 
 _PRICES_HELD = ("prices", *PRICES)
 _PRICE_FIGURES = ("prices", "markets")
@@ -157,6 +157,7 @@ class UnifiedCalibration(Calibration):
             findings.append(
                 f"Holding one regressor at {BASE_YEAR} removes these shares: {'; '.join(shares)}. "
                 "They rest on associations among trending series."
+                + "".join(f" {note}" for note in STAND_INS.values() if note in self.notes)
             )
         impossible = (paths["child_price"] <= 0).mean(["chain", "draw"]).to_series()
         if len(years := impossible.index[impossible > (1 - interval) / 2]):
@@ -201,14 +202,15 @@ class UnifiedCalibration(Calibration):
         regressions = Table(
             self._regressions(interval),
             "regressions",
-            "R1 and R2, for log prices. least_squares and r_squared are the paper's method on the "
+            "Regressions of log prices. least_squares and r_squared are the paper's method on the "
             "recovered prices, as medians over the draws. The paper's regressors are not ours.",
         )
         whole_sample = Table(
             self._whole_sample(),
             "whole_sample",
-            "R2 by least squares over every period, as in table 2's column 2. periods_assumed have "
-            "no data on life expectancy or on a regressor, which is held at its nearest value.",
+            "The quality price by least squares over every period, as in table 2's column 2. "
+            "periods_assumed have no data on life expectancy or on a regressor, which is then held "
+            "at its nearest value.",
         )
         shares = Table(
             self._counterfactuals(interval),
@@ -270,7 +272,8 @@ _CAPTIONS = {
     "prices": "The prices at which households would choose the observed growth of population and "
     "wages. The data time their movements; their level and scale rest largely on the priors.",
     "markets": "The paper's figure 4. A solid curve is households' demand at one date, with the "
-    "other price held; the dotted upright is the supply that the period's growth requires.",
+    "other price held; the dotted upright is the supply that the period's growth requires. A "
+    "date in the shaded years above rests on assumed mortality.",
     "economy": "The two growth rates are moving averages of the data, and the rest follow.",
     "held_prices": "The birth rate with the recovered prices held still.",
     "held_children": "Children who reach 30, per mother and period, with each cause held still.",
