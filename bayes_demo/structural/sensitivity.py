@@ -99,14 +99,15 @@ def findings(borrowed: str, table: pd.DataFrame | None) -> list[str]:
     for name, rows in table.groupby("result", sort=False):
         if rows["converged"].all():
             style, medians = rows["style"].iloc[0], rows["median"]
-            ranges.append(f"{name}, {medians.min():{style}} to {medians.max():{style}}")
+            ends = dict.fromkeys(f"{end:{style}}" for end in (medians.min(), medians.max()))
+            ranges.append(f"{name}, {' to '.join(ends)}")
         else:
             unsupported.append(str(name))
     sentences = [warning]
     if ranges:
         sentences.append(
             "Over this fit and two more, with priors twice as wide and moved down or up by a "
-            f"standard deviation, the medians run as follows: {'; '.join(ranges)}."
+            f"standard deviation, the central estimates are: {'; '.join(ranges)}."
         )
     if unsupported:
         which = "; ".join(unsupported) if ranges else "any result"

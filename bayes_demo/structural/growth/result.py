@@ -30,6 +30,7 @@ _COUNTRY_DRAWS = 200
 _ROUND_NUMBERS = [
     ("cbr", 1790, 35), ("cdr", 1690, 30), ("cdr", 2010, 11), ("gdp_per_head", 2010, 20),
 ]  # fmt: skip
+_INCOME = "income over 1690's"
 _SERIES = {"cbr": "birth rate", "cdr": "death rate", "gdp_per_head": "income"}
 
 
@@ -177,11 +178,11 @@ class GrowthCalibration(Calibration):
     def _headlines(self) -> dict[str, Headline]:
         found = {}
         if (changed := self._experiment("no_skill_premium")).data_vars:
-            for output, name in (("cbr", "births per 1,000"), ("gdp_per_head", "income")):
+            for output, name in (("cbr", "births per 1,000"), ("gdp_per_head", _INCOME)):
                 without = Headline(changed[output].sel(year=2010), ".1f", (BRITAIN,))
                 found[f"{name} in 2010 without a rise in the skill premium"] = without
         for output, year, name in (
-            ("gdp_per_head", 2010, "income in 2010 with it"),
+            ("gdp_per_head", 2010, f"{_INCOME} in 2010 with it"),
             ("cdr", 1890, "deaths per 1,000 in 1890"),
         ):
             found[name] = Headline(self._paths()[output].sel(year=year), ".1f", (BRITAIN,))

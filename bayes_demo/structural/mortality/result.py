@@ -237,9 +237,9 @@ class MortalityCalibration(Calibration):
             model, data = self._cross_section
             falls = [in_words(model["fall"].sel(variant=v), interval, ".1f") for v in VARIANTS]
             findings.append(
-                f"In {self._tree['sample'].sizes['code']} countries together the death rate fell by "
-                f"{data['fall']:.1f} per 1,000 from 1960 to {data['year'].max().item()}. With each "
-                f"country's first modern share fitted to its own death rates, the model gives "
+                f"In {self._tree['sample'].sizes['code']} countries together the death rate fell "
+                f"by {data['fall']:.1f} per 1,000 from 1960 to {data['year'].max().item()}. With "
+                "each country's first modern share fitted to its own death rates, the model gives "
                 f"{falls[0]}, and {falls[1]} without adoption."
             )
         if printed:

@@ -1,0 +1,34 @@
+"""Draw the figures that open the structural models' pages of the manual.
+
+Usage: python scripts/draw_structural_figures.py POSTERIOR...
+
+Each POSTERIOR comes from `bayes-demo calibrate MODEL --seed 1`, with no data.
+"""
+
+import io
+import sys
+from pathlib import Path
+
+from PIL import Image
+
+import bayes_demo as bd
+
+FIGURES = Path(__file__).parents[1] / "docs" / "figures"
+SHOWN = {
+    "growth": "no_skill_premium",
+    "mortality": "convergence",
+    "dynastic": "drivers",
+    "unified": "held_prices",
+}
+
+
+def main() -> None:
+    for path in sys.argv[1:] or sys.exit(__doc__):
+        fit, drawn = bd.load(path), io.BytesIO()
+        model = fit.draws.attrs["model"]
+        fit.plot(SHOWN[model]).savefig(drawn, format="png", dpi=90)
+        Image.open(drawn).convert("RGB").quantize(128).save(FIGURES / f"{model}.png", optimize=True)
+
+
+if __name__ == "__main__":
+    main()
