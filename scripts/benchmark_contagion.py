@@ -65,6 +65,7 @@ def main() -> None:
         draws=10,
         chains=1,
         seed=1,
+        rivals=False,
     )
     world, terms = fit._outcomes.world, fit._terms
     spells = compress(world, fit._outcomes.starts)

@@ -2,27 +2,34 @@
 
     python scripts/validate_contagion.py paper FOLDER
     python scripts/validate_contagion.py coverage [--worlds 30]
+    python scripts/validate_contagion.py priors [FOLDER]
+    python scripts/validate_contagion.py dates FOLDER POSTERIOR
 
 `paper` needs the Maddison Project's GDP and population, and a pairs table with distance,
 language, religion and legal origin. `coverage` draws starts for the bundled countries.
+`priors` repeats the default run under other priors. `dates` prints every figure in the manual
+that depends on a dating run.
 """
 
 import argparse
+import time
 
 import numpy as np
 import pandas as pd
 
 import bayes_demo as bd
+from bayes_demo.contagion.dates import EVENTS
 from bayes_demo.contagion.fitting import NEEDS
 from bayes_demo.contagion.published import published_estimates
 from bayes_demo.contagion.sampler import sample_hazard
 from bayes_demo.contagion.simulation import simulate_starts
-from bayes_demo.contagion.terms import VARIANTS
+from bayes_demo.contagion.terms import DEFAULT_PRIORS, RIVAL_PRIORS, VARIANTS
 from bayes_demo.data import read
 from bayes_demo.inference.sampling import Sampling
 
 # Only its maximum-likelihood table, or its data, is wanted from such a fit.
-BRIEF = {"draws": 10, "chains": 1, "seed": 1, "progress": False}
+BRIEF = {"draws": 10, "chains": 1, "seed": 1, "progress": False, "rivals": False}
+FULL = {"seed": 1, "workers": 1, "progress": False}
 
 # Intercept, log GDP, its square, contagion, psi and the two distance bands.
 TRUTHS = {
@@ -41,14 +48,14 @@ def paper(folder: str) -> None:
             )
             ours = fit._baseline().set_index("parameter")["estimate"]
             theirs = published_estimates(rate, weighted, variant)
-            cells = (f"{name} {ours[name]:.2f} ({value})" for name, value in theirs.items())
+            cells = (f"{name} {ours[name]:.3f} ({value})" for name, value in theirs.items())
             print(
                 f"{variant}: {len(fit._outcomes.starts)} countries,",
                 ", ".join(cells).replace("nan", "no maximum"),
             )
     for sample in ("paper", "all"):
         print(f"\nPosterior of variant 5, sample {sample}")
-        print(bd.fit_contagion(panel, sample=sample, seed=1, progress=False))
+        print(bd.fit_contagion(panel, sample=sample, **FULL))
 
 
 def coverage(worlds: int) -> None:
@@ -72,16 +79,42 @@ def coverage(worlds: int) -> None:
         print(pd.DataFrame(table, terms.vector))
 
 
+def priors(folder: str | None) -> None:
+    """Each prior twice as wide, and its centre moved by one of its old standard deviations."""
+    defaults = {name: own.prior for name, own in (DEFAULT_PRIORS | RIVAL_PRIORS).items()}
+    for shift in (-1, 1):
+        moved = {}
+        for name, prior in defaults.items():
+            mu, sigma = prior.parameters.values()
+            moved[name] = bd.Prior(prior.distribution, mu=mu + shift * sigma, sigma=2 * sigma)
+        fit = bd.fit_contagion(folder, priors=moved, **FULL)
+        print(f"\nTwice as wide, centres moved by {shift:+} standard deviation\n{fit}", flush=True)
+
+
+def dates(folder: str, posterior: str) -> None:
+    panel = read(folder, needs=NEEDS)
+    for event in (name for name in EVENTS if name in bd.load(posterior).draws["posterior"]):
+        began = time.process_time()
+        fit = bd.fit_contagion(panel, dates=posterior, event=event, **FULL)
+        attempts = fit.diagnose().table["attempts"].value_counts().to_dict()
+        print(
+            f"\n{event}: {time.process_time() - began:.0f} s of CPU; refits by attempts: {attempts}"
+        )
+        print(fit, flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     checks = parser.add_subparsers(dest="check", required=True)
     checks.add_parser("paper").add_argument("folder")
     checks.add_parser("coverage").add_argument("--worlds", type=int, default=30)
-    arguments = parser.parse_args()
-    if arguments.check == "paper":
-        paper(arguments.folder)
-    else:
-        coverage(arguments.worlds)
+    checks.add_parser("priors").add_argument("folder", nargs="?")
+    dated = checks.add_parser("dates")
+    dated.add_argument("folder")
+    dated.add_argument("posterior")
+    arguments = vars(parser.parse_args())
+    runs = {"paper": paper, "coverage": coverage, "priors": priors, "dates": dates}
+    runs[arguments.pop("check")](**arguments)
 
 
 if __name__ == "__main__":

@@ -1,15 +1,18 @@
 """Held-out coverage of the mortality projection, from several cut-off years.
 
     python scripts/validate_fertility.py [FILE...] [--until 1979,1989,1999,2009] [--draws 1000]
+    python scripts/validate_fertility.py [FILE...] --priors
 
 Without files it uses the bundled data. A single cut-off is what `bayes-demo fertility --holdout`
-reports; this saves refitting the full data for each.
+reports; this saves refitting the full data for each. `--priors` instead repeats the default run
+with each of the projection's priors twice as wide and off centre.
 """
 
 import argparse
 
 import pandas as pd
 
+import bayes_demo as bd
 from bayes_demo.data import bundled, read
 from bayes_demo.fertility import holdout, model
 from bayes_demo.fertility.fitting import NEEDS
@@ -53,6 +56,17 @@ def report(study: Study, until: int, sampling: Sampling) -> None:
     )
 
 
+def moved(prior: bd.Prior) -> bd.Prior:
+    """Twice as wide, and its centre moved by an old standard deviation; a Beta becomes flat."""
+    first, second = prior.parameters.values()
+    if prior.distribution == "Beta":
+        return bd.Prior("Beta", alpha=1, beta=1)
+    if prior.distribution == "Gamma":
+        mean, sd = first / second, first**0.5 / second
+        return bd.Prior("Gamma", alpha=((mean + sd) / sd / 2) ** 2, beta=(mean + sd) / sd**2 / 4)
+    return bd.Prior(prior.distribution, mu=first - second, sigma=2 * second)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", help="data files or folders")
@@ -60,6 +74,7 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=1000)
     parser.add_argument("--workers", type=int)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--priors", action="store_true")
     arguments = parser.parse_args()
     sampling = Sampling.checked(
         draws=arguments.draws,
@@ -69,6 +84,12 @@ def main() -> None:
         progress=True,
     )
     panel = read(*arguments.files, needs=NEEDS) if arguments.files else bundled()
+    if arguments.priors:
+        priors = {name: moved(default.prior) for name, default in model.PRIORS.items()}
+        run = sampling.specification() | {"workers": arguments.workers}
+        fit = bd.effective_fertility(panel, priors=priors, holdout=0, **run)
+        print(fit, fit.summary().query("code == 'NGA'").iloc[-1, :7], sep="\n")
+        return
     study = Study(panel, None, None, Spans(WORKING_AGES, ()), SETTINGS)
     for until in arguments.until.split(","):
         report(study, int(until), sampling)

@@ -7,7 +7,7 @@ from bayes_demo.cli import _shared
 
 _OPTIONS = (
     "countries", "dates", "rate", "variant", "weighted", "covariates", "proximities", "sample",
-    "since", "until", "date_draws",
+    "since", "until", "date_draws", "event", "trend", "regions", "rivals",
 )  # fmt: skip
 
 
@@ -28,6 +28,7 @@ def register(commands: Any) -> None:
         help="a posterior.nc or dates.csv from `dates`, or published (the default)",
     )
     add("--rate", choices=["cbr", "cdr"], help="fertility (the default) or mortality")
+    add("--event", choices=["start", "onset"], help="the date to explain (default start)")
     add(
         "--variant",
         metavar="1..9",
@@ -40,6 +41,13 @@ def register(commands: Any) -> None:
         ("--proximity", "proximities", "add a column of the pairs table"),
     ):
         add(flag, dest=option, action="extend", type=_names, metavar="NAME", help=summary)
+    add("--trend", choices=["none", "linear", "flexible"], help="an effect of calendar time")
+    add("--regions", choices=["continent", "subregion"], help="a level for each of these regions")
+    add(
+        "--rivals",
+        action=argparse.BooleanOptionalAction,
+        help="also test contagion against time and region (the default)",
+    )
     add("--sample", choices=["all", "paper"], help="paper needs GDP from 1500 (default all)")
     add("--since", type=int, metavar="YEAR", help="leave out earlier years")
     add("--until", type=int, metavar="YEAR", help="leave out later years")

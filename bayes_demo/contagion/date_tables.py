@@ -12,6 +12,10 @@ from bayes_demo.data.readers.sheet import Sheet
 from bayes_demo.data.readers.vocabulary import snake_case
 
 PUBLISHED_LAST_YEAR = 2016
+NO_ONSET = (
+    "Onsets come from a Bayesian `bayes-demo dates` run of this version. Date the series again, "
+    'or use the event "start".'
+)
 
 _UNIT_COLUMNS = ("code", "iso3", "country_code", "country", "name", "entity", "unit")
 # The cases of the paper's table 1: the start is seen in 1 and 3, and is still to come in 5.
@@ -19,25 +23,27 @@ _START_SEEN, _NOT_STARTED = (1, 3), 5
 _PLAUSIBLE_YEARS = (1000, 3000)
 
 
-def read(path: Path, rate: str) -> pd.DataFrame:
+def read(path: Path, rate: str, event: str) -> pd.DataFrame:
     """As `interpret`, from a file of any format that the readers know; of a workbook, sheet 1."""
-    return interpret(next(containers.open_file(path))(), rate)
+    return interpret(next(containers.open_file(path))(), rate, event)
 
 
-def interpret(sheet: Sheet, rate: str) -> pd.DataFrame:
-    """One row per unit: `label`, `start`, `last_seen`, `observed` and `doubtful`.
+def interpret(sheet: Sheet, rate: str, event: str) -> pd.DataFrame:
+    """One row per unit: `label`, `start`, `last_seen`, `observed`, `doubtful` and perhaps `misfit`.
 
-    `start` is NaN if unknown, and infinite if it had not come by `last_seen`.
+    `start` is the date of `event`: NaN if unknown, and infinite if it had not come by `last_seen`.
     """
     table = sheet.cells.rename(columns=lambda heading: snake_case(str(heading)))
     table = table.loc[:, ~table.columns.duplicated()]
     table = table[~table.map(lambda cell: cells.is_blank(cells.as_text(cell))).all(axis="columns")]
     unit = next((name for name in _UNIT_COLUMNS if name in table), None)
-    start = next((name for name in (f"{rate}_start", "start") if name in table), None)
+    start = next((name for name in (f"{rate}_{event}", event) if name in table), None)
+    if unit is not None and start is None and event == "onset":
+        raise sheet.error(f"no column is called onset (or {rate}_onset). {NO_ONSET}")
     if unit is None or start is None:
         raise sheet.error(
-            f"a table of dates needs the columns code (or country) and start (or {rate}_start); "
-            f"this one has {listing(sheet.cells.columns, 8)}. `bayes-demo dates` writes one."
+            f"a table of dates needs the columns code (or country) and {event} (or {rate}_{event})"
+            f"; this one has {listing(sheet.cells.columns, 8)}. `bayes-demo dates` writes one."
         )
     if "rate" in table:
         table = _rows_of_rate(sheet, table, rate)
@@ -56,7 +62,16 @@ def interpret(sheet: Sheet, rate: str) -> pd.DataFrame:
             return np.zeros(len(table), bool)
         return table[name].map(cells.as_text).str.lower().isin(words).to_numpy()
 
-    if f"{rate}chosenmod" in table:
+    if event == "onset":
+        never = says(start, "inf", "infinity")
+        starts, last_seen = np.full(len(table), np.inf), column("last_year", np.inf)
+        starts[~never] = _numbers(sheet, table.loc[~never, start], is_year=True)
+        if np.isnan(starts).all():
+            raise sheet.error(f"the column {start} is empty. {NO_ONSET}")
+        # A series that was fitted has an empty onset only if its trend never falls that far.
+        starts[np.isnan(starts) & np.isfinite(column("p_started"))] = np.inf
+        observed = ~(starts < column("first_year"))
+    elif f"{rate}chosenmod" in table:
         case = column(f"{rate}chosenmod")
         observed = np.isin(case, _START_SEEN)
         # Whatever the case, the file fills every cell. Its projected starts have a misleading name.
@@ -81,9 +96,10 @@ def interpret(sheet: Sheet, rate: str) -> pd.DataFrame:
         last_seen = np.where(waiting, np.fmin(last_seen, np.round(starts) - 1), last_seen)
         starts = np.where(waiting, np.inf, starts)
     columns = {"start": starts, "last_seen": np.floor(last_seen), "observed": observed}
-    return pd.DataFrame(
-        {"label": labels, **columns, "doubtful": says("converged", "false", "no", "0")}
-    )
+    columns["doubtful"] = says("converged", "false", "no", "0")
+    if "misfit" in table:
+        columns["misfit"] = ~table["misfit"].map(cells.as_text).map(cells.is_blank).to_numpy(bool)
+    return pd.DataFrame({"label": labels, **columns})
 
 
 def _rows_of_rate(sheet: Sheet, table: pd.DataFrame, rate: str) -> pd.DataFrame:

@@ -1,4 +1,7 @@
-"""Start dates, fixed or as posterior draws, from wherever the user has them."""
+"""Start dates, fixed or as posterior draws, from wherever the user has them.
+
+The hazard calls its event a start, whether that is the corner of the fitted curve or the onset.
+"""
 
 import os
 from dataclasses import dataclass, replace
@@ -22,12 +25,14 @@ from bayes_demo.inference.posterior import Posterior
 
 type Dates = PathLike | Posterior | pd.DataFrame | xr.DataArray
 
+EVENTS = ("start", "onset")
 PUBLISHED = "published"
 IN_MEMORY = "<given in Python>"
 
 # Appendix C leaves a start empty whether it came before the data or has not come yet. Section 4
 # names the one series of the second kind.
 _PUBLISHED_NOT_STARTED = ("TCD", "cbr")
+_NEVER = 1e6  # Stands for an infinite date in the diagnostics, which use ranks alone.
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +48,7 @@ class StartDates:
     notes: tuple[str, ...] = ()
     credits: tuple[str, ...] = ()
     doubtful: tuple[str, ...] = ()  # The codes whose draws had not converged.
+    misfits: tuple[str, ...] | None = None  # Those whose curve misfits; None if nobody checked.
 
     def subset(self, keep: BoolArray) -> "StartDates":
         codes = [code for code, kept in zip(self.codes, keep, strict=True) if kept]
@@ -54,6 +60,7 @@ class StartDates:
             last_seen=self.last_seen[keep],
             observed=self.observed[keep],
             doubtful=tuple(code for code in self.doubtful if code in codes),
+            misfits=self.misfits and tuple(code for code in self.misfits if code in codes),
         )
 
     def labels(self, panel: Panel) -> np.ndarray:
@@ -66,21 +73,27 @@ def as_argument(dates: Dates) -> str:
     return os.fspath(dates) if isinstance(dates, str | os.PathLike) else IN_MEMORY
 
 
-def read_dates(dates: Dates, rate: str, panel: Panel, count: int) -> StartDates:
-    """The starts of `rate`, with up to `count` joint draws if the source has draws."""
+def read_dates(
+    dates: Dates, rate: str, panel: Panel, count: int, event: str = "start"
+) -> StartDates:
+    """The dates of `event` in `rate`, with up to `count` joint draws if the source has draws."""
     if isinstance(dates, Posterior):
-        return _from_tree(dates.draws, rate, panel, count, "the transition posterior")
+        return _from_tree(dates.draws, rate, event, panel, count, "the transition posterior")
     if isinstance(dates, xr.DataArray):
+        if (dates.name, event) == ("start", "onset"):
+            raise InputError('The array of dates is called "start". Give the draws of "onset".')
         return _from_draws(dates, rate, panel, count, "the array of dates")
     if isinstance(dates, pd.DataFrame):
-        table = date_tables.interpret(containers.from_frame("The table of dates", dates), rate)
-        return _from_table(table, panel, "the table of dates")
+        sheet = containers.from_frame("The table of dates", dates)
+        return _from_table(date_tables.interpret(sheet, rate, event), panel, "the table of dates")
     if not isinstance(dates, str | os.PathLike) or dates == IN_MEMORY:
         raise InputError(
             f'dates is {dates!r}. Give "published", the path of a saved transition posterior or of '
             "a dates.csv, or in Python the result of date_transitions."
         )
     if str(dates).strip().lower() == PUBLISHED:
+        if event != "start":
+            raise InputError(f"The published dates have no {event}. {date_tables.NO_ONSET}")
         return _published(rate, panel)
     path = Path(dates).expanduser()
     path = path / "posterior.nc" if path.is_dir() else path
@@ -90,8 +103,8 @@ def read_dates(dates: Dates, rate: str, panel: Panel, count: int) -> StartDates:
             '`bayes-demo dates` wrote, or "published".'
         )
     if path.suffix.lower() == ".nc":
-        return _from_tree(storage.read_tree(path), rate, panel, count, path.name)
-    return _from_table(date_tables.read(path, rate), panel, path.name)
+        return _from_tree(storage.read_tree(path), rate, event, panel, count, path.name)
+    return _from_table(date_tables.read(path, rate, event), panel, path.name)
 
 
 def _published(rate: str, panel: Panel) -> StartDates:
@@ -134,20 +147,30 @@ def _from_table(table: pd.DataFrame, panel: Panel, label: str) -> StartDates:
         label,
         tuple(notes),
         doubtful=tuple(table.loc[table["doubtful"], "code"]),
+        misfits=tuple(table.loc[table["misfit"], "code"]) if "misfit" in table else None,
     )
 
 
-def _from_tree(tree: xr.DataTree, rate: str, panel: Panel, count: int, label: str) -> StartDates:
+def _from_tree(
+    tree: xr.DataTree, rate: str, event: str, panel: Panel, count: int, label: str
+) -> StartDates:
     if "posterior" not in tree or "start" not in tree["posterior"].data_vars:
         raise InputError(
             f"{label} holds no draws of start dates (its model is {tree.attrs['model']!r}). Give "
             "the posterior of a Bayesian `bayes-demo dates` run whose shape is not flat, or the "
             "dates.csv of a least-squares run."
         )
+    if event not in tree["posterior"].data_vars:
+        raise InputError(f"{label} holds no draws of the {event}. {date_tables.NO_ONSET}")
     data = storage.stored_table(tree, "data")
     seen = data.dropna(subset=rate) if rate in data else data
     span = seen.groupby("code")["year"].agg(["min", "max"])
-    return _from_draws(tree["posterior"].to_dataset()["start"], rate, panel, count, label, span)
+    found = _from_draws(tree["posterior"].to_dataset()[event], rate, panel, count, label, span)
+    if "checks" not in tree or "misfit" not in tree["checks"].data_vars:
+        return found
+    reasons = tree["checks"].to_dataset()["misfit"].sel(rate=rate).to_series().fillna("")
+    flagged = _codes([str(name) for name in reasons.index[reasons != ""]], panel, label)
+    return replace(found, misfits=tuple(code for code in found.codes if code in flagged))
 
 
 def _from_draws(
@@ -180,8 +203,9 @@ def _from_draws(
         notes.append(f"Left out, with no {rate} dates in {label}: {listing(codes[~dated], 12)}.")
     doubtful: tuple[str, ...] = ()
     if chained and span is not None:
-        checks = convergence(draws)
-        doubtful = tuple(codes[dated & ~converged(checks["r_hat"], checks["ess"]).to_numpy()])
+        checks = convergence(draws.clip(max=_NEVER))
+        settled = converged(checks["r_hat"], checks["ess"]).to_numpy() | np.isinf(values).all(0)
+        doubtful = tuple(codes[dated & ~settled])
 
     records = (pd.DataFrame(columns=["min", "max"]) if span is None else span).reindex(labels)
     first_seen = records["min"].astype(float).fillna(-np.inf).to_numpy()

@@ -1,7 +1,7 @@
 """`fit_contagion` and `contagion_model`."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,16 +10,24 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from bayes_demo.contagion.dates import Dates, as_argument, read_dates
+from bayes_demo.contagion.dates import EVENTS, Dates, as_argument, read_dates
+from bayes_demo.contagion.effects import TRENDS, Hazard, Regions, regions_of
 from bayes_demo.contagion.inputs import Study, prepare
 from bayes_demo.contagion.model import build_model
 from bayes_demo.contagion.result import ContagionPosterior
+from bayes_demo.contagion.rivals import Rival, fit_rivals, rivals_of
 from bayes_demo.contagion.sampler import Chains, maximum_likelihood, named_parameters, sample_hazard
 from bayes_demo.contagion.simulation import simulate_starts
 from bayes_demo.contagion.spells import compress
-from bayes_demo.contagion.terms import DEFAULT_PRIORS, Terms, column_names, variant_number
+from bayes_demo.contagion.terms import (
+    DEFAULT_PRIORS,
+    RIVAL_PRIORS,
+    Terms,
+    column_names,
+    variant_number,
+)
 from bayes_demo.data.phrases import listing
-from bayes_demo.errors import BayesDemoWarning
+from bayes_demo.errors import BayesDemoWarning, InputError
 from bayes_demo.files import PathLike
 from bayes_demo.inference import options, storage
 from bayes_demo.inference.execution import run_pieces
@@ -37,16 +45,20 @@ def fit_contagion(
     *,
     dates: Dates = "published",
     rate: str = "cbr",
+    event: str = "start",
     variant: int | str = 5,
     weighted: bool = False,
     covariates: Sequence[str] | None = None,
     proximities: Sequence[str] | None = None,
+    trend: str = "none",
+    regions: Regions | None = None,
     sample: str = "all",
     extend_gdp: bool = True,
     countries: Countries = None,
     since: int | None = None,
     until: int | None = None,
     date_draws: int = 20,
+    rivals: bool = True,
     priors: PriorOverrides | None = None,
     seed: int | None = None,
     draws: int = 500,
@@ -72,6 +84,9 @@ def fit_contagion(
         `start` such as `dates.csv`, or an array of draws with the dimensions draw and country.
     rate
         "cbr" for the fall of fertility, "cdr" for that of mortality.
+    event
+        The date to explain: the "start", where the fitted decline begins, or the "onset", when
+        the trend had fallen by 10% for good. Only a Bayesian dating gives onsets.
     variant
         A column of the paper's table 4, by number or name: 1 income, 2 count, 3 curved,
         4 distance, 5 bands, 6 language, 7 religion, 8 legal, 9 bands-legal.
@@ -80,6 +95,11 @@ def fit_contagion(
     covariates, proximities
         Further indicators of the panel ("year" is a time trend), and further columns of its
         pairs table. Each gets a parameter of its own name.
+    trend
+        An effect of calendar time: "none", "linear" (the covariate "year") or "flexible".
+    regions
+        Give each region a level of its own: "continent" or "subregion" for the UN's, or members
+        by name, as `{"Nordic": ["SWE", "NOR"]}`.
     sample
         "all": a country is at risk from its first year of data until it starts or the data end.
         "paper": only countries with GDP from 1500 and an observed start.
@@ -89,6 +109,9 @@ def fit_contagion(
         Whose starts to explain, and in which years. All others still count as neighbours.
     date_draws
         How many joint draws of the dates to refit to, if `dates` has draws; 0 for medians only.
+    rivals
+        Also test the effect of earlier starts against a time trend, and that of near ones given
+        the year and the region. The findings rest on these tests.
     draws
         Per chain, in each refit.
     """
@@ -104,7 +127,7 @@ def fit_contagion(
     interval = options.probability("interval", interval)
     setup = _set_up(
         data, dates, rate, variant, weighted, covariates, proximities, sample, extend_gdp,
-        countries, since, until, date_draws, priors,
+        countries, since, until, date_draws, priors, event, trend, regions, rivals,
     )  # fmt: skip
     study, terms = setup.study, setup.terms
     if study.dates.doubtful:
@@ -118,9 +141,12 @@ def fit_contagion(
     ]
     label = f"Fitting the hazard to {len(pieces)} sets of dates"
     fits = run_pieces(sample_hazard, pieces, sampling, label)
+    groups = _groups(study, terms, fits, np.random.default_rng(seeds[0]))
+    if setup.rivals:
+        groups["rivals"] = fit_rivals(setup.rivals, study.dates, setup.priors, sampling)
     tree = storage.assemble(
         "contagion",
-        _groups(study, fits, np.random.default_rng(seeds[0])),
+        groups,
         specification=setup.specification | sampling.specification() | {"interval": interval},
         tables=_tables(study, terms, fits),
         notes=setup.notes,
@@ -134,10 +160,13 @@ def contagion_model(
     *,
     dates: Dates = "published",
     rate: str = "cbr",
+    event: str = "start",
     variant: int | str = 5,
     weighted: bool = False,
     covariates: Sequence[str] | None = None,
     proximities: Sequence[str] | None = None,
+    trend: str = "none",
+    regions: Regions | None = None,
     sample: str = "all",
     extend_gdp: bool = True,
     countries: Countries = None,
@@ -148,7 +177,7 @@ def contagion_model(
     """The plain PyMC model behind `fit_contagion`, at the given dates or their medians."""
     setup = _set_up(
         data, dates, rate, variant, weighted, covariates, proximities, sample, extend_gdp,
-        countries, since, until, 0, priors,
+        countries, since, until, 0, priors, event, trend, regions, False,
     )  # fmt: skip
     spells = compress(setup.study.world, setup.study.dates.central)
     return build_model(spells, setup.terms, setup.priors)
@@ -158,6 +187,7 @@ def contagion_model(
 class _Setup:
     study: Study
     terms: Terms
+    rivals: list[Rival]
     priors: dict[str, Prior]
     specification: dict[str, Any]
     notes: list[str]
@@ -179,6 +209,10 @@ def _set_up(
     until: int | None,
     date_draws: int,
     priors: PriorOverrides | None,
+    event: str,
+    trend: str,
+    regions: Regions | None,
+    rivals: bool,
 ) -> _Setup:
     scope: dict[str, Any] = {
         "sample": options.choice("sample", sample, ("all", "paper")),
@@ -190,25 +224,40 @@ def _set_up(
     written: dict[str, Any] = {
         "dates": as_argument(dates),
         "rate": options.choice("rate", rate, ("cbr", "cdr")),
+        "event": options.choice("event", event, EVENTS),
         "variant": variant_number(variant),
         "covariates": column_names("covariates", covariates),
         "proximities": column_names("proximities", proximities),
+        "trend": options.choice("trend", trend, TRENDS),
         "date_draws": options.whole_number("date_draws", date_draws, 0),
+        "rivals": options.flag("rivals", rivals),
     }
-    terms = Terms.of(written["variant"], written["covariates"], written["proximities"])
+    terms = Terms.written(written)
     # One specification may serve several variants, so it may hold priors that this one lacks.
-    merged = merge_priors(DEFAULT_PRIORS | terms.default_priors(), priors)
-    used = {name: merged[name] for name in terms.free}
-    idle = [name for name in priors or () if name not in used]
+    merged = merge_priors(DEFAULT_PRIORS | RIVAL_PRIORS | terms.default_priors(), priors)
 
     panel = as_panel(data, (*NEEDS, *written["covariates"]))
     chosen = None if countries is None else list(panel.select(countries).units.index)
-    found = read_dates(dates, written["rate"], panel, written["date_draws"])
+    found = read_dates(dates, written["rate"], panel, written["date_draws"], written["event"])
     groups = panel.units.index[panel.units["kind"] == "aggregate"]
     is_group = np.isin(found.codes, groups)
     study = prepare(panel, found.subset(~is_group), terms, chosen=chosen, **scope)
 
     notes = [*panel.notes, *found.notes, *study.notes]
+    own, starts = Hazard(study.world, terms), study.dates.central
+    region = regions_of(panel, study.dates.codes, "subregion" if regions is None else regions)
+    if written["trend"] == "flexible":
+        own = own.with_flexible_trend(starts)
+    if regions is not None:
+        own = own.with_regions(region)
+        notes += _without_region(study, region)
+    if isinstance(regions, Mapping):
+        regions = {str(k): list(panel.select(v).units.index) for k, v in regions.items()}
+    others = rivals_of(own, starts, region) if written["rivals"] else []
+    every = [own.terms, *(rival.at(starts).terms for rival in others)]
+    used = {name: merged[name] for each in every for name in each.default_priors()}
+    idle = [name for name in priors or () if name not in used]
+
     if is_group.any():
         notes.append(f"Left out as aggregates: {listing(np.array(found.codes)[is_group])}.")
     if idle:
@@ -216,13 +265,25 @@ def _set_up(
     if study.dates.doubtful:
         notes.append(_doubt(study))
     return _Setup(
-        study,
-        terms,
+        replace(study, world=own.world),
+        own.terms,
+        others,
         used,
-        written | scope | {"countries": chosen, "priors": used},
+        written | scope | {"regions": regions, "countries": chosen, "priors": used},
         list(dict.fromkeys(notes)),
         [*panel.credits, *found.credits],
     )
+
+
+def _without_region(study: Study, region: np.ndarray) -> list[str]:
+    modelled = study.world.modelled
+    if not (region[modelled] != "").any():
+        raise InputError(
+            "None of the countries at risk has a region. Name the members of each, as in "
+            'regions = { North = ["A", "B"] }, or leave regions out.'
+        )
+    lacking = np.array(study.names)[modelled & (region == "")]
+    return [f"In no region, so with no such effect: {listing(lacking, 12)}."] * bool(len(lacking))
 
 
 def _doubt(study: Study) -> str:
@@ -234,7 +295,7 @@ def _doubt(study: Study) -> str:
 
 
 def _groups(
-    study: Study, fits: Sequence[Chains], rng: np.random.Generator
+    study: Study, terms: Terms, fits: Sequence[Chains], rng: np.random.Generator
 ) -> dict[str, xr.Dataset]:
     """`fits` are at the central dates, then at each date draw. The posterior pools the latter."""
     world, dates = study.world, study.dates
@@ -259,7 +320,9 @@ def _groups(
             },
             country,
         ),
-        "constant_data": world.to_dataset().assign_coords(country),
+        "constant_data": world.to_dataset().assign_coords(
+            country | {"covariate": np.array(terms.covariates, object)}
+        ),
         "simulations": xr.Dataset(
             {k: (("world", "country"), v.astype("float32")) for k, v in simulated.items()},
             country | {"date_draw": ("world", date_draw[draw])},
@@ -300,14 +363,17 @@ def _tables(study: Study, terms: Terms, fits: Sequence[Chains]) -> dict[str, pd.
     best, value = maximum_likelihood(compress(world, dates.central), terms, guess)
     with np.errstate(all="ignore"):
         estimates = named_parameters(world, terms, best) | {"log_likelihood": value}
+    countries = {
+        "code": dates.codes,
+        "name": study.names,
+        "date_converged": ~np.isin(dates.codes, dates.doubtful),
+        "extrapolated": np.isfinite(dates.central) & ~dates.observed,
+        "gdp_from": study.gdp_from,
+    }
+    if dates.misfits is not None:
+        countries["misfit"] = np.isin(dates.codes, dates.misfits)
     return {
-        "countries": pd.DataFrame(
-            {
-                "code": dates.codes,
-                "name": study.names,
-                "date_converged": ~np.isin(dates.codes, dates.doubtful),
-            }
-        ),
+        "countries": pd.DataFrame(countries),
         "refits": refits,
         "maximum_likelihood": pd.DataFrame(
             {"parameter": list(estimates), "estimate": [float(v) for v in estimates.values()]}

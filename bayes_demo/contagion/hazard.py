@@ -67,6 +67,11 @@ def at_risk(world: World, starts: FloatArray) -> BoolArray:
     return (world.years >= world.first[:, None]) & (world.years <= until[:, None])
 
 
+def observed_years(world: World) -> BoolArray:
+    """(country, year): a start then could have been seen."""
+    return (world.years >= world.first[:, None]) & (world.years <= world.last[:, None])
+
+
 def half_world_weights(world: World) -> FloatArray:
     """(country, country): the weights that, times exp(z . gamma), sum to `S_half`."""
     others = 1 - np.eye(len(world.first))

@@ -15,6 +15,7 @@ from bayes_demo.contagion.hazard import World
 from bayes_demo.contagion.sampler import sample_hazard
 from bayes_demo.contagion.spells import compress, log_likelihood
 from bayes_demo.contagion.terms import Terms
+from bayes_demo.errors import InputError
 from bayes_demo.inference.execution import run_pieces
 from bayes_demo.inference.held_out import HeldOut, Refit
 from bayes_demo.inference.priors import Prior
@@ -29,12 +30,21 @@ def held_out_countries(
     parameters: FloatArray,
     codes: Sequence[str],
     rate: str,
+    event: str,
 ) -> HeldOut:
-    """`parameters` are (chain, draw, parameter) draws from the fit at `starts`."""
-    position = {code: i for i, code in enumerate(codes) if starts[i] >= world.first[i]}
+    """`parameters` are (chain, draw, parameter) draws from the fit at `starts`.
+
+    A country whose code is empty is not scored: its date is an extrapolation, not an observation.
+    """
+    position = {code: i for i, code in enumerate(codes) if code and starts[i] >= world.first[i]}
+    if not position:
+        raise InputError(
+            f"Every {event} is dated before the vital records begin, so there is no observation "
+            "to predict. Date longer series."
+        )
     rows = []
     for code, i in position.items():
-        outcome = "start" if starts[i] <= world.last[i] else "last year without a start"
+        outcome = event if starts[i] <= world.last[i] else f"last year with no {event}"
         rows.append((code, f"{code} {rate} first year at risk", world.first[i]))
         rows.append((code, f"{code} {rate} {outcome}", min(starts[i], world.last[i])))
     by_country: Callable[[], FloatArray] = cache(lambda: _by_country(world, starts, parameters))

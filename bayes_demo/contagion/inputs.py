@@ -34,6 +34,7 @@ class Study:
     dates: StartDates
     names: list[str]
     notes: list[str]
+    gdp_from: FloatArray  # (country,): the first year with GDP. Before it, GDP is assumed.
 
 
 def prepare(
@@ -102,7 +103,8 @@ def prepare(
     _check(world, dates, terms)
     if (early := dates.central < world.first).any():
         notes.append(_only_neighbours(names[early], "started before their first year of data"))
-    return Study(world, dates, list(names), notes)
+    with_gdp = panel.frame.dropna(subset="gdp_per_head").groupby("code")["year"].min()
+    return Study(world, dates, list(names), notes, with_gdp.reindex(dates.codes).to_numpy(float))
 
 
 def income(

@@ -19,7 +19,9 @@ def create_parameter(name: str, prior: Prior) -> Any:
 def build_model(spells: Spells, terms: Terms, priors: Mapping[str, Prior]) -> pm.Model:
     """Its observations are the rows of `spells`: runs of years at risk, and years of a start."""
     with pm.Model(coords={"row": np.arange(len(spells.years))}) as model:
-        value = terms.fixed | {name: create_parameter(name, priors[name]) for name in terms.free}
+        value = terms.fixed | {
+            name: create_parameter(name, priors[terms.prior_name(name)]) for name in terms.free
+        }
         log_odds = pt.dot(spells.covariates.T, pt.stack([value[name] for name in terms.covariates]))
         if terms.has_access:
             exponent = pt.zeros(len(spells.half_world))

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import expit
+from scipy.special import expit, xlogy
 
 from bayes_demo.arrays import BoolArray, FloatArray
 from bayes_demo.contagion import hazard
@@ -28,6 +28,7 @@ class Outcomes:
     starts: FloatArray
     simulations: xr.Dataset
     median_parameters: FloatArray
+    effects: int  # How many of the last covariates are effects of time and region.
 
     @cached_property
     def at_risk(self) -> BoolArray:
@@ -37,6 +38,34 @@ class Outcomes:
     def seen_starts(self) -> FloatArray:
         """By country at risk; infinite if its data end first."""
         return np.where(self.starts > self.world.last, np.inf, self.starts)[self.at_risk]
+
+    def flagged(self, column: str) -> BoolArray:
+        """By country. False throughout where the fit did not record it."""
+        if column not in self.countries:
+            return np.zeros(len(self.countries), bool)
+        return self.countries[column].to_numpy().astype(bool)
+
+    def marks(self) -> pd.DataFrame:
+        """By country at risk, as far as it was recorded: why its date is not plain data."""
+        marks = self.countries.filter(["extrapolated", "misfit"]).astype(bool)
+        return marks[self.at_risk].reset_index(drop=True)
+
+    @cached_property
+    def years_at_risk(self) -> BoolArray:
+        return hazard.at_risk(self.world, self.starts)
+
+    def assumed_gdp(self) -> float:
+        """The share of the years at risk that precede the country's first figure for GDP."""
+        if "gdp_from" not in self.countries:
+            return np.nan
+        assumed = self.world.years < self.countries[["gdp_from"]].to_numpy(float)
+        return float(assumed[self.years_at_risk].mean())
+
+    def pseudo_r2(self, log_likelihood: float) -> float:
+        """McFadden's: the share of a constant hazard's log likelihood that a model gains."""
+        years, started = self.years_at_risk.sum(), np.isfinite(self.seen_starts).sum()
+        constant = xlogy(started, started / years) + xlogy(years - started, 1 - started / years)
+        return float(1 - log_likelihood / constant) if constant else np.nan
 
     def simulated(self, scenario: str) -> FloatArray:
         """(world, country at risk); NaN in a world whose date draw has it start before its data."""
@@ -107,11 +136,15 @@ class Outcomes:
         """By year, the 10th, 50th and 90th percentile of countries, at the median parameters.
 
         `p_from_access` is the yearly probability of a start at a country's own access and
-        `REFERENCE_GDP`; `p_from_gdp` at its own GDP and the last year's average access.
+        `REFERENCE_GDP`; `p_from_gdp` at its own GDP and the last year's average access. Effects
+        of time and region are held at their mean over the starts.
         """
         world = self.world
         beta, contagion, psi, gamma = hazard.split(world, self.median_parameters)
-        known = (world.years >= world.first[:, None]) & (world.years <= world.last[:, None])
+        known = hazard.observed_years(world)
+        held = slice(len(beta) - self.effects, None)
+        at_starts = world.covariates[known & (world.years == self.starts[:, None])]
+        level = beta[0] + at_starts[:, held].mean(axis=0) @ beta[held]
         shown = known.any(axis=0)
         log_gdp = np.where(known, world.covariates[..., 1], np.nan)[:, shown]
         access = np.zeros_like(log_gdp)
@@ -121,7 +154,7 @@ class Outcomes:
             ]
 
         def probability(log_gdp: FloatArray | float, access: FloatArray | float) -> FloatArray:
-            return expit(beta[0] + beta[1] * log_gdp + beta[2] * log_gdp**2 + contagion * access)
+            return expit(level + beta[1] * log_gdp + beta[2] * log_gdp**2 + contagion * access)
 
         quantities = {
             "access": access,

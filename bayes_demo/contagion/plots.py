@@ -1,16 +1,30 @@
 """The figures of the contagion report, after figures 8 to 13 of the paper."""
 
+from textwrap import fill
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter, PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import (
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    PercentFormatter,
+    StrMethodFormatter,
+)
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.contagion.outcomes import REFERENCE_GDP
+from bayes_demo.contagion.proximity import near_words
+from bayes_demo.contagion.rivals import EVERYWHERE
 from bayes_demo.report.style import BLUE, GREY, VERMILION, literal, new_figure, styled
 
 _LABELLED_COUNTRIES = 8
+_MARKS = (
+    ("extrapolated", "s", "dated before the vital records begin"),
+    ("misfit", "D", "dated by a curve that misfits"),
+)
 _DOLLARS = StrMethodFormatter("{x:,.0f}")
 
 
@@ -41,7 +55,36 @@ def coefficients(
 
 
 @styled
-def predictions(table: pd.DataFrame, interval: float) -> Figure:
+def rivals(table: pd.DataFrame, interval: float) -> Figure:
+    """One panel for the starts anywhere, and one for the near ones."""
+    groups = table.groupby(table["starts"] != EVERYWHERE)
+    figure = new_figure(height=1.2 + 0.5 * len(groups) + 0.4 * len(table))
+    panels = figure.subplots(len(groups), squeeze=False, sharex=True, height_ratios=groups.size())
+    for axes, (near, rows) in zip(panels.flat, groups, strict=True):
+        rows = rows.iloc[np.argsort(pd.factorize(rows["starts"])[0], kind="stable")]
+        places, odds = np.arange(len(rows)), np.exp(rows[["low", "median", "high"]])
+        colours = np.where(rows["converged"], BLUE, VERMILION)
+        axes.hlines(places, odds["low"], odds["high"], list(colours), linewidth=2)
+        axes.scatter(odds["median"], places, color=list(colours))
+        labels = [
+            (f"{near_words(starts)}, " if near else "")
+            + f"with {allowed}{'' if converged else ' (not converged)'}"
+            for starts, allowed, converged in rows[["starts", "allowing_for", "converged"]].values
+        ]
+        axes.set_yticks(places, [literal(fill(label, 40)) for label in labels])
+        axes.axvline(1, color=GREY, linewidth=0.8)
+        title = "Once half of all other countries have started"
+        if near:
+            title = "In the same year, if all near countries have started, not none"
+        axes.set(ylim=(len(rows) - 0.4, -0.6), xscale="log", title=title)
+    axes.xaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    axes.set_xlabel(f"Factor on the yearly odds: median and {interval:.0%} interval")
+    return figure
+
+
+@styled
+def predictions(table: pd.DataFrame, interval: float, event: str) -> Figure:
     figure = new_figure(height=6)
     axes = figure.subplots()
     seen = table.dropna(subset="observed").set_index("code").drop(columns="name").astype(float)
@@ -56,22 +99,25 @@ def predictions(table: pd.DataFrame, interval: float) -> Figure:
     if late.any():
         label = "median after the data end"
         axes.plot(observed[late], median[late], "^", color=VERMILION, markersize=4, label=label)
+    for column, marker, label in _MARKS:
+        if column in seen and (marked := seen[column] > 0).any():
+            axes.plot(observed[marked], median[marked], marker, c="black", mfc="none", label=label)
     span = [observed.min() - 3, observed.max() + 3]
-    axes.plot(span, span, color=GREY, linewidth=0.8, label="predicted = observed")
+    axes.plot(span, span, color=GREY, linewidth=0.8, label="predicted = dated")
     for code in (median - observed).abs().nlargest(_LABELLED_COUNTRIES).index:
         place = (observed[code], median[code])
         axes.annotate(literal(code), place, (3, 3), textcoords="offset points", fontsize=8)
     axes.set(
-        title="Each country's start, predicted from its income and the others' starts",
-        xlabel="Observed start",
-        ylabel="Predicted start",
+        title=f"Each country's {event}, predicted by the fitted hazard",
+        xlabel=f"The {event} as dated",
+        ylabel=f"Predicted {event}",
     )
-    axes.legend(loc="lower right")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=3)
     return figure
 
 
 @styled
-def decades(table: pd.DataFrame, interval: float) -> Figure:
+def decades(table: pd.DataFrame, interval: float, event: str) -> Figure:
     figure = new_figure()
     axes = figure.subplots()
     middle = table["decade"] + 5
@@ -79,7 +125,7 @@ def decades(table: pd.DataFrame, interval: float) -> Figure:
     label = f"simulated: mean and {interval:.0%} interval"
     _band(axes, middle, table, "simulated", BLUE, label)
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set(title="Starts per decade", ylabel="Countries", ylim=0)
+    axes.set(title=f"{event.capitalize()}s per decade", ylabel="Countries", ylim=0)
     axes.legend()
     return figure
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_demo.arrays import FloatArray
+from bayes_demo.contagion.terms import BANDS
 from bayes_demo.data import Panel
 from bayes_demo.data.phrases import listing
 from bayes_demo.errors import InputError
@@ -46,6 +47,24 @@ MEASURES = {
         "1 for a common legal origin, as in CEPII's Gravity",
     ),
 }
+_NEAR = {
+    "under_800km": "within 800 km",
+    "from_800_to_2000km": "800 to 2,000 km away",
+    "language": "with the same language",
+    "religion": "with the same religion",
+    "legal": "with the same legal origin",
+}
+
+
+def near_words(term: str) -> str:
+    """Completes "a country ..."."""
+    return _NEAR.get(term, f"close by {term}")
+
+
+def as_bands(geographic: FloatArray) -> dict[str, FloatArray]:
+    """The distance bands of the pairs, from their measure `geographic`."""
+    km = LONGEST_DISTANCE_KM ** (1 - geographic)
+    return {name: scale(km) for name in BANDS if (scale := MEASURES[name].scale)}
 
 
 def proximities(

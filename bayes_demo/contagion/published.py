@@ -43,9 +43,18 @@ _TABLES: dict[tuple[str, bool], dict[int, tuple[float, ...]]] = {
         9: (-92.5, 0.86, 0.94, 0.92, 1.37),
     },
 }
+_PSEUDO_R2 = {
+    ("cbr", False): (0.184, 0.330, 0.338, 0.349, 0.363, 0.328, 0.343, 0.339, 0.368),
+    ("cbr", True): (0.184, 0.338, 0.339, 0.352, 0.368, 0.358, 0.345, 0.341, 0.373),
+    ("cdr", False): (0.079, 0.232, 0.251, 0.291, 0.321, 0.259, 0.251, 0.277, 0.334),
+}
+YEARS_AT_RISK = {"cbr": 19_230, "cdr": 7_680}
 
 
 def published_estimates(rate: str, weighted: bool, variant: int) -> dict[str, float]:
-    """By parameter, with `log_likelihood`. Empty for weighted mortality, which has no table."""
+    """By parameter, with two measures of fit. Empty for weighted mortality, which has no table."""
+    if (rate, weighted) not in _TABLES:
+        return {}
     names = ("log_likelihood", "psi", *VARIANTS[variant].proximities)
-    return dict(zip(names, _TABLES.get((rate, weighted), {}).get(variant, ()), strict=False))
+    estimates = dict(zip(names, _TABLES[rate, weighted][variant], strict=False))
+    return {"pseudo_r2": _PSEUDO_R2[rate, weighted][variant - 1], **estimates}

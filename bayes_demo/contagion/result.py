@@ -1,4 +1,4 @@
-"""The fitted hazard: its tables, findings, figures and report."""
+"""The fitted hazard: its tables and figures."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -9,33 +9,20 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from bayes_demo.arrays import FloatArray
-from bayes_demo.contagion import plots
+from bayes_demo.contagion import findings, plots, report
 from bayes_demo.contagion.hazard import World
 from bayes_demo.contagion.held_out import held_out_countries
 from bayes_demo.contagion.outcomes import Outcomes
 from bayes_demo.contagion.published import published_estimates
-from bayes_demo.contagion.terms import VARIANTS, Terms
+from bayes_demo.contagion.rivals import rival_table
+from bayes_demo.contagion.terms import RIVAL_PRIORS, TIME_EFFECT, Terms
 from bayes_demo.inference.diagnostics import Check, converged, convergence_check, parameter_table
 from bayes_demo.inference.held_out import HeldOut
 from bayes_demo.inference.options import interval_quantiles
 from bayes_demo.inference.posterior import Posterior
 from bayes_demo.inference.priors import Default
-from bayes_demo.report import Picture, Section, Table, Text
-from bayes_demo.report.blocks import Block
-from bayes_demo.report.formatting import format_number, format_probability
+from bayes_demo.report import Section
 
-_TRANSITIONS = {"cbr": "fertility", "cdr": "mortality"}
-_NOT_CAUSE = (
-    "This is association, not cause: anything that reached neighbours at about the same time, "
-    "from vaccines to schooling, would look the same."
-)
-_CLOSE = {
-    "under_800km": "within 800 km",
-    "from_800_to_2000km": "800 to 2,000 km away",
-    "language": "with the same language",
-    "religion": "with the same religion",
-    "legal": "with the same legal origin",
-}
 # A maximum beyond this is the optimiser giving up on a weight that runs off to infinity.
 _RUNAWAY = 12.0
 
@@ -45,6 +32,7 @@ class ContagionPosterior(Posterior):
 
     With date draws, `draws["posterior"]` pools one fit per draw, which the coordinate
     `date_draw` tells apart, and `draws["fixed_dates"]` is the fit at the median dates.
+    `draws["rivals"]` holds the tests against time and region.
     """
 
     _title = "Demographic contagion"
@@ -88,17 +76,29 @@ class ContagionPosterior(Posterior):
     def _has_date_draws(self) -> bool:
         return "fixed_dates" in self._tree
 
+    @property
+    def _event(self) -> str:
+        return self.specification.get("event", "start")
+
     @cached_property
     def _terms(self) -> Terms:
-        given = self.specification
-        return Terms.of(given["variant"], given["covariates"], given["proximities"])
+        terms = Terms.written(self.specification)
+        stored = self._tree["constant_data"].coords.get("covariate")
+        names = [] if stored is None else [str(name) for name in stored.to_numpy()]
+        return terms.with_effects(names[len(terms.covariates) :])
 
     @cached_property
     def _published(self) -> dict[str, float]:
+        """The paper's estimates, if it has this model."""
         given = self.specification
-        if given["covariates"] or given["proximities"]:
+        if self._terms != Terms.of(given["variant"], (), ()) or self._event != "start":
             return {}
         return published_estimates(given["rate"], given["weighted"], given["variant"])
+
+    def _rivals(self, interval: float) -> pd.DataFrame | None:
+        if "rivals" not in self._tree:
+            return None
+        return rival_table(self._tree["rivals"].to_dataset(), interval)
 
     def _vectors(self, group: str) -> FloatArray:
         """(chain, draw, parameter), as the likelihood takes them."""
@@ -114,6 +114,7 @@ class ContagionPosterior(Posterior):
             np.array(self._tree["observed_data"]["start"]),
             self._tree["simulations"].to_dataset(),
             np.median(self._vectors("posterior"), axis=(0, 1)),
+            len(self._terms.effects),
         )
 
     def _held_out(self) -> HeldOut:
@@ -124,12 +125,13 @@ class ContagionPosterior(Posterior):
             self._terms,
             self.priors,
             self._vectors("fixed_dates" if self._has_date_draws else "posterior"),
-            list(outcomes.countries["code"]),
+            list(outcomes.countries["code"].mask(outcomes.flagged("extrapolated"), "")),
             self.specification["rate"],
+            self._event,
         )
 
     def _default_priors(self) -> dict[str, Default]:
-        return self._terms.default_priors()
+        return RIVAL_PRIORS | self._terms.default_priors()
 
     def _fixed_summary(self, interval: float) -> pd.DataFrame:
         draws = self._tree["fixed_dates"].to_dataset()
@@ -145,7 +147,11 @@ class ContagionPosterior(Posterior):
         return table.assign(width_ratio=widths[0] / widths[1])
 
     def _baseline(self) -> pd.DataFrame:
+        """The paper's estimator. The last two rows are its pseudo-R² and its log likelihood."""
         table = self._table("maximum_likelihood")
+        share = self._outcomes.pseudo_r2(table["estimate"].iloc[-1])
+        row = pd.DataFrame({"parameter": ["pseudo_r2"], "estimate": [share]})
+        table = pd.concat([table[:-1], row, table[-1:]], ignore_index=True)
         runaway = table["parameter"].isin(self._terms.proximities) & (
             table["estimate"].abs() > _RUNAWAY
         )
@@ -169,154 +175,41 @@ class ContagionPosterior(Posterior):
             tables["date_uncertainty"] = self._widening(interval)
         # Each file may travel alone, so it carries the verdict.
         passed = self.diagnose().passed
-        return {
+        tables = {
             name: table if "converged" in table else table.assign(converged=passed)
             for name, table in tables.items()
         }
+        tables["predictions"] = tables["predictions"].join(self._outcomes.marks())
+        if (rivals := self._rivals(interval)) is not None:
+            tables["rivals"] = rivals
+        return tables
 
     def _findings(self, interval: float) -> list[str]:
-        given, outcomes = self.specification, self._outcomes
-        started = np.isfinite(outcomes.seen_starts)
-        sentences = [
-            f"Variant {given['variant']}, {VARIANTS[given['variant']].description}"
-            f"{' and by population' if given['weighted'] and self._terms.has_access else ''}: "
-            f"the start of the {_TRANSITIONS[given['rate']]} transition in {len(started)} "
-            f"countries, {np.nanmin(outcomes.world.first):.0f}-{np.nanmax(outcomes.world.last):.0f}"
-            f", of which {started.sum()} started and {(~started).sum()} had not when last seen."
-        ]
-        if self._terms.has_access:
-            sentences += self._contagion_findings(interval)
-        if self._has_date_draws:
-            ratios = self._widening(interval).set_index("parameter")["width_ratio"]
-            sentences.append(
-                "With the uncertainty of the dates carried through "
-                f"{self._refits['date_draw'].max() + 1} refits, the intervals are "
-                f"{ratios.min():.2f} to {ratios.max():.2f} times as wide as with fixed dates "
-                f"(most for {ratios.idxmax()})."
-            )
-        if doubtful := int((~outcomes.countries["date_converged"].astype(bool)).sum()):
-            sentences.append(f"Caution: the dates of {doubtful} countries had not converged.")
-        return [*sentences, _NOT_CAUSE]
-
-    def _contagion_findings(self, interval: float) -> list[str]:
-        posterior = self._tree["posterior"].to_dataset()
-
-        def times(draws: xr.DataArray) -> str:
-            bounds = np.exp(np.quantile(draws, interval_quantiles(interval)))
-            low, median, high = map(format_number, bounds)
-            return f"{median} times ({interval:.0%} interval {low} to {high})"
-
-        effect = posterior["contagion"]
-        low, _, high = np.quantile(effect, interval_quantiles(interval))
-        opening = "Starts go with earlier starts elsewhere"
-        if low <= 0:
-            opening = (
-                "The data show no clear contagion"
-                if high >= 0
-                else "Starts are rarer after starts elsewhere"
-            )
-        sentences = [
-            f"{opening}: at the same income, the yearly odds are multiplied {times(effect)} once "
-            "half of the other countries have started. The probability that they rise is "
-            f"{format_probability(float((effect > 0).mean()))}."
-        ]
-        if low <= 0 <= high:
-            return sentences
-        sentences += [
-            f"A start in a country {_CLOSE[name]} counts {times(posterior[name])} as much as "
-            "one elsewhere."
-            for name in self._terms.proximities
-            if name in _CLOSE
-        ]
-        final = self._outcomes.what_if(interval).iloc[-1]
-        return [
-            *sentences,
-            f"By {final['year']}, {final['simulated']} of these countries start in simulations of "
-            f"the model, and {final['without_contagion']} ({final['without_contagion_low']} to "
-            f"{final['without_contagion_high']}) with contagion switched off.",
-        ]
+        return findings.findings(self, interval)
 
     def _figures(self, interval: float) -> dict[str, Callable[[], Figure]]:
-        outcomes = self._outcomes
+        outcomes, terms = self._outcomes, self._terms
+        timed = [name for name in terms.effects if terms.prior_name(name) == TIME_EFFECT]
         figures = {
             "coefficients": lambda: plots.coefficients(
-                self.summary(interval),
+                self.summary(interval).loc[lambda table: ~table["parameter"].isin(timed)],
                 self._fixed_summary(interval) if self._has_date_draws else None,
                 self._published,
                 interval,
             ),
-            "predictions": lambda: plots.predictions(outcomes.predictions(interval), interval),
-            "decades": lambda: plots.decades(outcomes.decades(interval), interval),
+            "predictions": lambda: plots.predictions(
+                outcomes.predictions(interval).join(outcomes.marks()), interval, self._event
+            ),
+            "decades": lambda: plots.decades(outcomes.decades(interval), interval, self._event),
             "income": lambda: plots.income(*outcomes.gdp_at_start()),
         }
         if self._terms.has_access:
             since = outcomes.starts.min() - 20
             figures["access"] = lambda: plots.access(outcomes.over_time(), since)
             figures["what_if"] = lambda: plots.what_if(outcomes.what_if(interval), interval)
+        if (rivals := self._rivals(interval)) is not None:
+            figures["rivals"] = lambda: plots.rivals(rivals, interval)
         return figures
 
     def _sections(self, interval: float) -> list[Section]:
-        def picture(name: str, caption: str) -> Picture:
-            return Picture(lambda: self.plot(name, interval=interval), name, caption)
-
-        outcomes = self._outcomes
-        coefficients: list[Block] = [
-            picture("coefficients", "Effects on the log odds that a transition starts in a year."),
-            Table(self.summary(interval), "parameters"),
-            Text(
-                "Income enters as log GDP per head less 7.5. Where they appear: contagion is the "
-                "rise in log odds once half of the other countries have started; psi below 1 "
-                "means that each further start adds less; a proximity's weight is the log of how "
-                "many times more a close country counts; and access is contagion per unit of the "
-                "weighted count of starts, raised to psi."
-            ),
-        ]
-        sections = [Section("Coefficients", coefficients)]
-        if self._has_date_draws:
-            caption = (
-                "Columns ending in _fixed treat each median date as certain; width_ratio says how "
-                "many times wider the interval is once that is dropped."
-            )
-            table = Table(self._widening(interval), "date_uncertainty", caption)
-            sections.append(Section("What uncertain dates cost", [table]))
-        fit: list[Block] = [
-            picture(
-                "predictions",
-                f"{outcomes.coverage(interval):.0%} of the observed starts lie inside their "
-                f"{interval:.0%} intervals. The fit saw these countries; a comparison holds them "
-                "out. Intervals are cut at a country's last year.",
-            ),
-            Table(
-                outcomes.predictions(interval),
-                "predictions",
-                "An empty date lies after the country's last year.",
-            ),
-            picture("decades", "Whole worlds simulated year by year from the fitted model."),
-            picture("income", "The incomes at which transitions start."),
-        ]
-        sections.append(Section("How well it fits", fit))
-        if self._terms.has_access:
-            access = picture(
-                "access",
-                "Left: how access and income grew. Right: the yearly chance of a start that each "
-                "implies with the other held fixed, at the median coefficients.",
-            )
-            what_if = picture(
-                "what_if",
-                "Without contagion every country keeps the odds of a world in which no other has "
-                "started. If the data hold few such years, that is a long extrapolation.",
-            )
-            sections.append(Section("Access and income over time", [access]))
-            sections.append(Section("With contagion switched off", [what_if, Text(_NOT_CAUSE)]))
-        caption = (
-            "The paper's estimator, at the given or median dates. The paper's values are for its "
-            "own sample, to which the sample called paper comes closest."
-        )
-        estimates = self._baseline()
-        peak = estimates.iloc[-1]
-        theirs = f" (the paper: {peak['paper']:.1f})" if self._published else ""
-        baseline: list[Block] = [
-            Table(estimates.iloc[:-1], "maximum_likelihood", caption),
-            Text(f"The log likelihood there is {peak['estimate']:.1f}{theirs}."),
-        ]
-        return [*sections, Section("Maximum likelihood, beside the paper", baseline)]
+        return report.sections(self, interval)

@@ -23,7 +23,7 @@ from bayes_demo.arrays import BoolArray, FloatArray
 from bayes_demo.contagion.hazard import World
 from bayes_demo.contagion.model import create_parameter
 from bayes_demo.contagion.spells import Spells, compress, half_worlds, log_likelihood
-from bayes_demo.contagion.terms import Terms
+from bayes_demo.contagion.terms import TIME_EFFECT, Terms
 from bayes_demo.inference.diagnostics import MIN_ESS, converged, convergence
 from bayes_demo.inference.priors import Prior, support
 from bayes_demo.inference.sampling import UNCOMPILED, Sampling
@@ -81,7 +81,9 @@ def sample_hazard(
     )
     # A run too short to reach the required ESS is a quick look, which repeating cannot rescue.
     can_converge = sampling.chains > 1 and sampling.chains * sampling.draws >= 2 * MIN_ESS
-    for attempt, (acceptance, tune, thinning) in enumerate(_EFFORTS, 1):
+    # A flexible trend can stand in for curved access, which leaves a ridge that needs small steps.
+    ridge = can_converge and terms.curved and terms.has_effect(TIME_EFFECT)
+    for attempt, (acceptance, tune, thinning) in enumerate(_EFFORTS[-1:] if ridge else _EFFORTS, 1):
         tree = nutpie.sample(
             compiled,
             draws=sampling.draws * thinning,
@@ -141,6 +143,7 @@ class Density:
 
     def __init__(self, spells: Spells, terms: Terms, priors: Mapping[str, Prior]) -> None:
         self._spells = spells
+        priors = {name: priors[terms.prior_name(name)] for name in terms.free}
         self._priors = [_compiled_prior(priors[name], name == "psi") for name in terms.free]
         self._free = np.flatnonzero(np.isin(terms.vector, terms.free))
         self._template = np.array([terms.fixed.get(name, 0.0) for name in terms.vector])

@@ -1,8 +1,9 @@
 """What enters the hazard in each of the paper's nine specifications, and the priors."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 from bayes_demo.errors import InputError
 from bayes_demo.inference import options
@@ -68,7 +69,8 @@ DEFAULT_PRIORS = {
     ),
     "psi": Default(
         Prior("LogNormal", mu=-0.35, sigma=0.5),
-        "From 0.3 to 1.6 with probability 0.9, so each further start may matter less or more.",
+        "From 0.3 to 1.6 with probability 0.9, so each further start may matter less or more. "
+        "Its centre, 0.7, is near the paper's estimates.",
     ),
     "geographic": Default(
         Prior("Normal", mu=0, sigma=5),
@@ -76,6 +78,25 @@ DEFAULT_PRIORS = {
         "this measure by only 0.23.",
     ),
     **dict.fromkeys((*BANDS, "language", "religion", "legal"), _CLOSENESS),
+}
+
+# Each of these is the prior of several parameters, called such as `region_effect[Caribbean]`.
+TIME_EFFECT, REGION_EFFECT, NEAR_EFFECT = "time_effect", "region_effect", "near_effect"
+RIVAL_PRIORS = {
+    "year": _COVARIATE,
+    TIME_EFFECT: Default(
+        Prior("Normal", mu=0, sigma=1.5),
+        "Centred on no change; the calendar alone may move the odds twelvefold in a decade.",
+    ),
+    REGION_EFFECT: Default(
+        Prior("Normal", mu=0, sigma=1),
+        "Centred on no effect; a region's odds may be up to five times the others', or a fifth.",
+    ),
+    NEAR_EFFECT: Default(
+        Prior("Normal", mu=0, sigma=2),
+        "Centred on no effect; the odds may be 25 times as high, or as low, once all near "
+        "countries have started.",
+    ),
 }
 
 _RESERVED = {*DEFAULT_PRIORS, "access", "chain", "draw", "started", "log_odds", "date_draw"}
@@ -89,6 +110,7 @@ class Terms:
     proximities: tuple[str, ...]
     has_access: bool
     curved: bool
+    effects: tuple[str, ...] = ()  # The last of `covariates`, which no column of the data gives.
 
     @classmethod
     def of(cls, variant: int, covariates: Sequence[str], proximities: Sequence[str]) -> "Terms":
@@ -113,6 +135,14 @@ class Terms:
             base.curved,
         )
 
+    @classmethod
+    def written(cls, specification: Mapping[str, Any]) -> "Terms":
+        """Those that a specification names. Its effects of time and region depend on the data."""
+        covariates = list(specification["covariates"])
+        if specification.get("trend") == "linear" and "year" not in covariates:
+            covariates.append("year")
+        return cls.of(specification["variant"], covariates, specification["proximities"])
+
     @property
     def vector(self) -> tuple[str, ...]:
         """The order in which the likelihood takes its parameters, fixed ones included."""
@@ -127,11 +157,22 @@ class Terms:
     def free(self) -> tuple[str, ...]:
         return tuple(name for name in self.vector if name not in self.fixed)
 
+    def with_effects(self, names: Sequence[str]) -> "Terms":
+        return replace(self, covariates=(*self.covariates, *names), effects=(*self.effects, *names))
+
+    def prior_name(self, parameter: str) -> str:
+        return parameter.partition("[")[0] if parameter in self.effects else parameter
+
+    def has_effect(self, kind: str) -> bool:
+        return kind in map(self.prior_name, self.effects)
+
     def default_priors(self) -> dict[str, Default]:
-        return {
-            name: DEFAULT_PRIORS.get(name, _COVARIATE if name in self.covariates else _CLOSENESS)
-            for name in self.free
-        }
+        def default(name: str) -> Default:
+            if name in self.effects:
+                return RIVAL_PRIORS[self.prior_name(name)]
+            return DEFAULT_PRIORS.get(name, _COVARIATE if name in self.covariates else _CLOSENESS)
+
+        return {self.prior_name(name): default(name) for name in self.free}
 
 
 def variant_number(variant: object) -> int:

@@ -8,6 +8,7 @@ from bayes_demo.arrays import FloatArray, IntArray
 
 PAPER_YEARS = (1950, 2019)
 NEAR_ZERO = 0.005  # A year. Of a change in fertility slower than 5% a decade, a share says little.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +36,14 @@ class Growth:
 
         Shares are ratios of these means, which is how table 3 comes out. The mean of eq. 22's
         yearly ratios would be ruled by the years in which fertility hardly moved.
+
+        Survival that never moves was held at one life table for want of others. That does not
+        show that nothing was offset, so the parts are then unknown.
         """
         inside = (self.years > first) & (self.years <= last) & np.isfinite(self.tfr)
+        known = 1.0 if (np.abs(self.survival[inside]) > _ROUNDING).any() else np.nan
         return (
             float(self.tfr[inside].mean()),
-            -self.survival[inside].mean(axis=0),
-            self.efr[inside].mean(axis=0),
+            -self.survival[inside].mean(axis=0) * known,
+            self.efr[inside].mean(axis=0) * known,
         )

@@ -217,6 +217,7 @@ class _Run:
             chains = self._run(pieces, "Fitting the mortality projection")
             posterior, statistics = main.groups(chains[: sampling.chains])
             self.groups = {"posterior": posterior, "sample_stats": statistics}
+            self.groups["mortality_changes"] = model.changes_of(main.history).to_dataset()
             futures = main.futures(posterior, self.settings["paths"], study.horizon, sampling.seed)
             self.groups["predictions"] = study.predictions(futures, sampling.chains)
             if earlier:

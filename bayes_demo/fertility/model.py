@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+import xarray as xr
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.fertility.indices import History
@@ -138,6 +139,35 @@ class Changes:
         seen = np.broadcast_to(self.seen, self.change.shape)
         return seen.reshape(-1, len(self.member)) @ self.member
 
+    def without(self, unit: int) -> "Changes":
+        kept = np.arange(len(self.member)) != unit
+        codes = [code for i, code in enumerate(self.coords["country"]) if i != unit]
+        arrays = {
+            name: np.compress(kept, getattr(self, name), axis=dims.index("country"))
+            for name, dims in _DIMS.items()
+        }
+        return Changes(self.step, {**self.coords, "country": codes}, **arrays)
+
+    def to_dataset(self) -> xr.Dataset:
+        variables = {name: (dims, getattr(self, name)) for name, dims in _DIMS.items()}
+        coords = {name: np.array(labels, object) for name, labels in self.coords.items()}
+        return xr.Dataset(variables, coords, {"step": self.step})
+
+    @classmethod
+    def from_dataset(cls, data: xr.Dataset) -> "Changes":
+        coords = {str(name): [str(label) for label in data[name].values] for name in data.coords}
+        arrays = {name: np.array(data[name].to_numpy()) for name in _DIMS}
+        return cls(float(data.attrs["step"]), {**coords}, **arrays)
+
+
+_DIMS = {
+    "change": ("contrast", "band", "period", "country"),
+    "predictors": ("response", "contrast", "band", "period", "country"),
+    "unrest": ("period", "country"),
+    "seen": ("contrast", "any_band", "period", "country"),
+    "member": ("country", "region"),
+}
+
 
 def changes_of(history: History) -> Changes:
     usable = history.usable_steps
@@ -155,6 +185,7 @@ def changes_of(history: History) -> Changes:
             "band": names,
             "contrast": CONTRASTS,
             "band_pair": [f"{names[a]} on {names[b]}" for a, b in band_pairs(len(names))],
+            "period": [f"{year:.0f}" for year in history.periods[periods]],
             "country": [code for code, kept in zip(history.codes, units, strict=True) if kept],
         },
         change=np.ascontiguousarray(to_contrasts(np.nan_to_num(change), 0)),

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 from scipy.ndimage import gaussian_filter1d
+from scipy.stats import norm
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.report.style import (
@@ -26,6 +27,7 @@ from bayes_demo.report.style import (
 
 LARGE_COUNTRY = 5e6  # The paper's cut for its income figure, which keeps small oil states out.
 _BANDWIDTH = 0.5  # In log income.
+_CHILDREN_BANDWIDTH = 0.3
 _DATES_REACH = 100  # Years that the axis is stretched to show a date outside the data.
 _RATE_NAMES = {"cdr": "Death rate", "cbr": "Birth rate"}
 
@@ -57,6 +59,10 @@ def _band(ax: Axes, rows: pd.DataFrame, column: str, colour: str, label: str) ->
 
 def _fertility(ax: Axes, rows: pd.DataFrame) -> None:
     ax.plot(rows["tfr"], color=ORANGE, label="Total", marker="o" if len(rows) == 1 else None)
+    if "tfr_source" in rows:
+        for source, marker in (("interpolated", "."), ("approximated", "x")):
+            if len(derived := rows.loc[rows["tfr_source"] == source, "tfr"]):
+                ax.plot(derived, marker, color="black", ms=2.5, label=f"Total, {source}")
     _band(ax, rows, "efr_labour", BLUE, "Labour effective")
     ax.plot(rows["replacement_efr_labour"], color=GREY, ls=":", label="Its replacement level")
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 2.5, 5, 10]))
@@ -86,6 +92,9 @@ def fertility(rows: pd.DataFrame, interval: float, dates: xr.Dataset | None) -> 
             other = rows[column] / rows["efr_labour"] * rows["survival_labour"]
             if not np.allclose(other.dropna(), rows["survival_labour"][other.notna()]):
                 middle.plot(other, color=colour, ls=dashes, lw=1, label=label)
+    if len(unseen := rows.index[rows["years_unobserved"] > 0]):
+        label = "Partly projected or assumed"
+        middle.axvspan(unseen[0] - 0.5, unseen[-1], color=GREY, alpha=0.1, lw=0, label=label)
     middle.set_ylabel("Alive at working ages")
     middle.yaxis.set_major_formatter(PercentFormatter(1))
     middle.legend(loc="best")
@@ -208,14 +217,14 @@ def cohort_sizes(table: pd.DataFrame) -> Figure:
         ends = [rows["actual"].min(), rows["actual"].max()]
         ax.plot(ends, ends, color=GREY, lw=0.8)
         error = (rows["predicted"] / rows["actual"] - 1).abs().median()
-        ax.set(xscale="log", yscale="log", xlabel="People counted", ylabel="Predicted")
+        ax.set(xscale="log", yscale="log", xlabel="People in the data", ylabel="Predicted")
         ax.set_title(f"Ages {age}-{age + 4}: median error {error:.1%}")
     return figure
 
 
 @styled
 def approximations(table: pd.DataFrame) -> Figure:
-    """Figures 2, 3 and A.3: the shortcuts beside the full measures, all in children."""
+    """Figure A.3: the shortcuts beside the full measures, all in children."""
     groups = table.groupby("code", sort=False)
     figure, axes = _panels(len(groups))
     for ax, (_, rows) in zip(axes, groups, strict=True):
@@ -234,6 +243,55 @@ def approximations(table: pd.DataFrame) -> Figure:
         ax.set_title(literal(name))
     figure.supylabel("Children per woman", fontsize=10)
     _legend_above(figure, axes[0])
+    return figure
+
+
+@styled
+def stand_in(table: pd.DataFrame, *, by_period: bool) -> Figure:
+    """Figure 2, the net reproduction rate beside both measures; or figure 3, its cousin by period.
+
+    Figure 3 keeps the paper's factor of 2, where 1 plus the sex ratio would give figure 2's line.
+    """
+    groups = table.groupby("code", sort=False)
+    figure, axes = _panels(len(groups), 3.4)
+    basis, words = ("_period", ", by period") if by_period else ("", "")
+    for ax, (_, rows) in zip(axes, groups, strict=True):
+        rows, name = _by_year(rows), rows["name"].iloc[0]
+        per_daughter = 1 + rows["sex_ratio_at_birth"]
+        style = {"marker": "o" if len(rows) == 1 else ""}
+        ax.plot(rows[f"efr_labour{basis}"], c=BLUE, label=f"Labour effective{words}", **style)
+        daughters = per_daughter * rows[f"efr_reproductive{basis}"]
+        ax.plot(daughters, c=VERMILION, label=f"Reproductive effective{words}", **style)
+        label = "Twice total over replacement fertility" if by_period else "Net reproduction rate"
+        ax.plot(rows["nrr"] * (2 if by_period else per_daughter), "k--", lw=1, label=label, **style)
+        ax.set(title=literal(name), xlabel="Year of birth")
+    axes[0].set_ylabel("Children per woman")
+    _legend_above(figure, axes[0])
+    return figure
+
+
+@styled
+def same_income(table: pd.DataFrame, low: float, high: float) -> Figure:
+    """Figure 10: population-weighted densities of fertility among countries of like income."""
+    figure = new_figure()
+    ax = figure.subplots()
+    at = np.linspace(0, table["tfr"].max() + 3 * _CHILDREN_BANDWIDTH, 300)
+    for (year, rows), colour in zip(table.groupby("year"), PALETTE, strict=False):
+        shares = rows["population"] / rows["population"].sum()
+        largest = f"{rows.loc[shares.idxmax(), 'name']} is {shares.max():.0%}"
+        label = literal(f"{year}: {len(rows)} countries, of whose people {largest}")
+        for column, dashes in (("efr_labour", "-"), ("tfr", "--")):
+            humps = norm.pdf(at[:, None], rows[column].to_numpy(), _CHILDREN_BANDWIDTH)
+            own = label if dashes == "-" else None
+            ax.plot(at, humps @ shares.to_numpy(), dashes, color=colour, label=own)
+    ax.set(
+        title=f"Labour effective (solid) and total (dashed) fertility at a GDP of {low:,.0f} to "
+        f"{high:,.0f} a head",
+        xlabel="Children per woman",
+        ylabel="Density, weighted by population",
+        ylim=0,
+    )
+    ax.legend()
     return figure
 
 

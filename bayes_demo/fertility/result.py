@@ -9,8 +9,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from bayes_demo.data.countries import find_country, plain_words
+from bayes_demo.errors import InputError
 from bayes_demo.fertility import explained, holdout, ideal, model, plots, published, story
 from bayes_demo.fertility.estimates import Estimates
+from bayes_demo.fertility.held_out import held_out_countries
 from bayes_demo.fertility.regions import WORLD
 from bayes_demo.fertility.survival import WORKING_AGES
 from bayes_demo.inference import options
@@ -20,6 +22,7 @@ from bayes_demo.inference.diagnostics import (
     count_divergences,
     parameter_table,
 )
+from bayes_demo.inference.held_out import HeldOut
 from bayes_demo.inference.options import interval_quantiles
 from bayes_demo.inference.posterior import Posterior
 from bayes_demo.inference.priors import Default
@@ -28,6 +31,11 @@ from bayes_demo.report.formatting import readable
 
 _MOST_PANELS = 12
 _INCOME_YEARS = 4
+# The paper's choices: the regions of its figures 2 and 3, and the years and incomes of figure 10.
+_CONTRASTED = ["Sub-Saharan Africa", "Western Europe"]
+_BAND_YEARS = (1975, 2000, 2019)
+_INCOME_BAND = (0.8, 1.2)
+_FEWEST_IN_BAND = 3
 _OVERVIEW = [
     "name", "year", "tfr", "efr_labour", "efr_labour_low", "efr_labour_high", "efr_reproductive",
     "p_below_replacement",
@@ -156,6 +164,21 @@ class EffectiveFertility(Posterior):
     def _default_priors(self) -> dict[str, Default]:
         return model.PRIORS | ideal.PRIORS
 
+    def _held_out(self) -> HeldOut:
+        if "predictions" not in self._tree:
+            raise InputError(
+                "This run of effective fertility fitted no mortality projection, so it predicts "
+                'nothing. Compare runs with projection "bayes" and survival "cohort".'
+            )
+        if "mortality_changes" not in self._tree:
+            raise InputError(
+                "This fit was saved by an earlier version, without the death rates that its "
+                "projection learnt from. Fit it again to compare it."
+            )
+        data = model.Changes.from_dataset(self._tree["mortality_changes"].to_dataset())
+        priors = {name: self.priors[name] for name in model.PRIORS}
+        return held_out_countries(data, self._tree["posterior"].to_dataset(), priors)
+
     def _latest(self, interval: float) -> pd.DataFrame:
         """Each region's and unit's last year."""
         names = [name for name in ("regions", "fertility") if name in self._makers]
@@ -210,16 +233,33 @@ class EffectiveFertility(Posterior):
             dates = dated.sel(country=key) if key in dated["country"].to_numpy() else None
         return plots.fertility(self._rows([key], interval), interval, dates)
 
+    def _with_income(self, interval: float) -> pd.DataFrame:
+        table = self.summary(interval).merge(self._estimates.rows[["code", "year", "gdp_per_head"]])
+        return table[table["gdp_per_head"] > 0]
+
     def _income(self, interval: float) -> tuple[pd.DataFrame, list[int]]:
         """Large countries with an income, and evenly spaced years in which there are enough."""
-        rows = self._estimates.rows
-        table = self.summary(interval).merge(rows[["code", "year", "gdp_per_head"]])
-        table = table[(table["gdp_per_head"] > 0) & (table["population"] > plots.LARGE_COUNTRY)]
+        table = self._with_income(interval)
+        table = table[table["population"] > plots.LARGE_COUNTRY]
         counts = table["year"].value_counts().sort_index()
         years = counts.index[counts >= explained.FEWEST_COUNTRIES]
         if years.empty:
             return table, []
         return table, sorted(set(years[np.linspace(0, len(years) - 1, _INCOME_YEARS).astype(int)]))
+
+    def _same_income(self, interval: float) -> tuple[pd.DataFrame, float, float] | None:
+        """Figure 10's countries, and the band around the median income that they lie in."""
+        table = self._with_income(interval)
+        counts = table["year"].value_counts()
+        years = np.sort(counts.index[counts >= explained.FEWEST_COUNTRIES])
+        if not len(years):
+            return None
+        table = table[table["year"].isin([years[np.abs(years - y).argmin()] for y in _BAND_YEARS])]
+        low, high = table["gdp_per_head"].median() * np.array(_INCOME_BAND)
+        large = table["population"] > plots.LARGE_COUNTRY
+        table = table[large & table["gdp_per_head"].between(low, high)]
+        table = table[table.groupby("year")["code"].transform("size") >= _FEWEST_IN_BAND]
+        return (table, low, high) if len(table) else None
 
     def _figures(self, interval: float) -> dict[str, Callable[[], Figure]]:
         keys, table = self._in_panels(), partial(self.table, interval=interval)
@@ -228,6 +268,12 @@ class EffectiveFertility(Posterior):
             "panels": lambda: plots.side_by_side(self._rows(keys, interval)),
             "approximations": lambda: plots.approximations(self._rows(keys, interval)),
         }
+        pair = _CONTRASTED if set(_CONTRASTED) <= set(keys) else keys[:2]
+        contrasted = partial(self._rows, pair, interval)
+        figures["net_reproduction"] = lambda: plots.stand_in(contrasted(), by_period=False)
+        figures["replacement_ratio"] = lambda: plots.stand_in(contrasted(), by_period=True)
+        if alike := self._same_income(interval):
+            figures["same_income"] = lambda: plots.same_income(*alike)
         if changing := [key for key in keys if self._estimates.growth(key)]:
             parts = partial(self._estimates.decomposition, changing, interval)
             figures["decomposition"] = lambda: plots.decomposition(parts())

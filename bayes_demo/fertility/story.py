@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bayes_demo.data.phrases import counted
 from bayes_demo.fertility import holdout
 from bayes_demo.fertility.decomposition import NEAR_ZERO, PAPER_YEARS
 from bayes_demo.fertility.regions import WORLD
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 _NAMED = 3  # Units whose latest values are put in words.
 _IN_GALLERY = 24
+_FEW_UNITS = 10
 _FUTURE = {
     "bayes": "Mortality that has not been observed comes from the Bayesian projection; ranges are "
     "{interval:.0%} intervals, and take fertility and observed death rates as known.",
@@ -37,16 +39,25 @@ def findings(fit: "EffectiveFertility", interval: float) -> list[str]:
     tables = {name: fit.table(name, interval=interval) for name in fit._makers}
     latest = fit._latest(interval).set_index("code")
     keys = fit._featured(1 if WORLD in fit._estimates.groups else _NAMED)
-    lines = []
+    settings, lines = fit.specification, []
+    by_period = settings["survival"] == "period"
     for key in keys:
         row = fit._rows([key], interval).iloc[-1]
         chance = row["p_below_replacement"]
         below = (
-            "" if pd.isna(chance) else f" (chance of being below it: {format_probability(chance)})"
+            ""
+            if pd.isna(chance)
+            else f"; if total fertility is exact, the chance of being below that is "
+            f"{format_probability(chance)}"
         )
+        source = row.get("tfr_source", "given")
+        derived = "" if source == "given" else f" ({source})"
+        verb = "are projected to be" if row["years_unobserved"] > 0 else "were"
+        if by_period:
+            verb = "would, at that year's death rates, be"
         lines.append(
-            f"{row['name']}, {row['year']}: of {row['tfr']:.2f} children per woman, "
-            f"{_with_range(row, 'efr_labour')} will be alive in an average year of working age. "
+            f"{row['name']}, {row['year']}: of {row['tfr']:.2f} children per woman{derived}, "
+            f"{_with_range(row, 'efr_labour')} {verb} alive in an average year of working age. "
             f"Reproductive effective fertility is {_with_range(row, 'efr_reproductive')} "
             f"daughters, where replacement is 1{below}."
         )
@@ -56,24 +67,48 @@ def findings(fit: "EffectiveFertility", interval: float) -> list[str]:
         if "p_below_replacement" in units:
             close = units["p_below_replacement"].between(0.05, 0.95).sum()
             doubt = f"; for {close} the answer turns on future mortality (a chance of 5% to 95%)"
-        lines.append(f"{below} are below replacement{doubt}.")
+        lines.append(f"{below} have reproductive effective fertility below 1{doubt}.")
+    if derived_years := int((tables["fertility"]["tfr_source"] != "given").sum()):
+        lines.append(
+            f"Total fertility is interpolated or approximated, not given, in {derived_years:,} of "
+            f"the {len(tables['fertility']):,} rows; the column tfr_source says which."
+        )
     if "decomposition" in tables:
         lines += _shares(tables["decomposition"], keys)
     if "explained" in tables:
         lines.append(_bounds(tables["explained"]))
     if fit._stored("surveys"):
         lines.append(_ideal(fit, tables["parameters"]))
-    settings = fit.specification
-    basis = "period" if settings["survival"] == "period" else settings["projection"]
+    basis = "period" if by_period else settings["projection"]
     if basis == "bayes" and "predictions" not in fit.draws:
         basis = "complete"
     lines.append(_FUTURE[basis].format(interval=interval))
+    if basis == "bayes":
+        lines += _projection(fit, tables, interval)
+    return lines
+
+
+def _projection(
+    fit: "EffectiveFertility", tables: dict[str, pd.DataFrame], interval: float
+) -> list[str]:
+    """How far the projection has been checked, and when it leans on its priors."""
+    lines = ["The projection was not checked on held-out years."]
     if "coverage" in tables:
         rows = tables["coverage"].query("measure == @own", local_dict={"own": holdout.PERIOD})
         covered = rows["coverage"] @ rows["cases"] / rows["cases"].sum()
-        lines.append(
+        checked = fit._table("holdout")["years_ahead"].max()
+        needed = tables["fertility"]["years_unobserved"].max()
+        lines = [
             f"Fitted only up to {rows['fitted_until'].iloc[0]}, the projection's {interval:.0%} "
-            f"intervals held {covered:.0%} of the {rows['cases'].sum()} later values of survival."
+            f"intervals held {covered:.0%} of the {rows['cases'].sum()} later values of survival"
+            + ("." if rows["converged"].all() else ", in a fit that did not converge.")
+        ]
+        if needed > checked:
+            lines[0] += f" That checks {checked} years ahead; the youngest cohort needs {needed}."
+    if (units := fit.draws["posterior"].sizes["country"]) < _FEW_UNITS:
+        lines.append(
+            f"The projection learnt from only {counted(units, 'unit')}, so it leans on its priors. "
+            "The default ones describe the world's mortality since 1950."
         )
     return lines
 
@@ -87,7 +122,16 @@ def _shares(table: pd.DataFrame, keys: list[str]) -> list[str]:
         row = (in_paper if len(in_paper) and rows["code"].iloc[0] == WORLD else rows).iloc[0]
         line = (
             f"{row['name']}, {row['first_year']}-{row['last_year']}: total fertility changed by "
-            f"{row['tfr_change']:+.2f}% a year. The share of that which only offset better "
+            f"{row['tfr_change']:+.2f}% a year."
+        )
+        if pd.isna(row["compensatory"]):
+            lines.append(f"{line} How much of that offset survival takes life tables that change.")
+            continue
+        if pd.isna(row["compensatory_share"]):
+            lines.append(line)
+            continue
+        line += (
+            " As a matter of accounting, the share of that which only offset the change in "
             f"survival is {_with_range(row, 'compensatory_share')}"
         )
         if pd.notna(row["compensatory_share_low"]) and pd.notna(row.get("compensatory_share_un")):
@@ -105,10 +149,11 @@ def _bounds(table: pd.DataFrame) -> str:
     rows = rows.rename(columns={"median": "share", "low": "share_low", "high": "share_high"})
     upper, lower = rows.iloc[0], rows.iloc[-1]
     return (
-        f"Economic factors ({upper['includes']}) explain at most "
-        f"{_with_range(upper, 'share', '.0%')} and at least {_with_range(lower, 'share', '.1%')} "
-        "of the variation in labour effective fertility "
-        f"over {upper['countries']} countries, {upper['years']}."
+        f"Economic factors ({upper['includes']}) track {_with_range(upper, 'share', '.0%')} of the "
+        f"population-weighted variance of labour effective fertility over {upper['countries']} "
+        f"countries, {upper['years']}, and {_with_range(lower, 'share', '.1%')} once each country "
+        "and year has a level of its own. Neither is a causal effect. Those ranges come from "
+        "resampling countries."
     )
 
 
@@ -122,8 +167,8 @@ def _ideal(fit: "EffectiveFertility", parameters: pd.DataFrame) -> str:
     return (
         f"Over {len(fit._table('surveys'))} surveys, the elasticity of ideal family size is "
         f"{on_tfr} to total fertility and {on_survival} to survival. The chance that the second "
-        "is the smaller, so that people answer in births and not survivors, is "
-        f"{format_probability(births)}."
+        "is the smaller, as it would be if people answered in births and not survivors, is "
+        f"{format_probability(births)}. This compares countries, which differ in much else."
     )
 
 
@@ -154,7 +199,8 @@ def sections(fit: "EffectiveFertility", interval: float) -> list[Section]:
                 lambda key: fit._marked(fit._unit_figure(key, interval)),
                 {key: estimates.name(key) for key in keys},
                 "fertility",
-                "The gap between the lines is the children who die before or during working age."
+                "The gap between total and effective fertility is the children who die before or "
+                "during working age."
                 + (" Draw any other unit with plot(name)." if len(keys) == _IN_GALLERY else ""),
             ),
             *(picture("panels", "The same, side by side.") if len(keys) > 1 else []),
@@ -167,7 +213,8 @@ def sections(fit: "EffectiveFertility", interval: float) -> list[Section]:
             *table(
                 "decomposition",
                 "Changes are in % a year, and shares are of the change in total fertility. A share "
-                f"is unstable where that changed by less than {NEAR_ZERO:.1%} a year.",
+                f"is unstable where that changed by less than {NEAR_ZERO:.1%} a year. The parts "
+                "are empty where survival was held at one life table.",
                 lambda frame: (
                     frame[frame["code"].isin(panels)].drop(columns="code").dropna(axis=1, how="all")
                 ),
@@ -177,13 +224,33 @@ def sections(fit: "EffectiveFertility", interval: float) -> list[Section]:
             *picture(
                 "income", "Countries of over 5 million people, with population-weighted smooths."
             ),
+            *picture(
+                "same_income",
+                "Countries of over 5 million people within 20% of the median income, each smoothed "
+                "by a normal curve of 0.3 children. They differ from year to year, and are few, so "
+                "a hump may be one country. After the paper's figure 10.",
+            ),
             *table(
                 "explained",
                 "Shares of the population-weighted variance, with intervals from a Bayesian "
                 "bootstrap of countries. The upper bound credits the factors with all that they "
                 "track; the lower, with what country and year effects leave. They are not causal "
-                "effects. The paper's figures are for 1950-2019.",
+                "effects. The paper's figures are for its own 165 countries and measures, "
+                "1950-2019.",
                 lambda frame: frame.drop(columns="includes"),
+            ),
+        ],
+        "Older measures beside effective fertility": [
+            *picture(
+                "net_reproduction",
+                "The net reproduction rate uses the birth year's death rates. It and reproductive "
+                "effective fertility are multiplied by 1 plus the sex ratio, to count children. "
+                "Lines are medians. After the paper's figure 2.",
+            ),
+            *picture(
+                "replacement_ratio",
+                "Every line uses the birth year's death rates. Replacement fertility is the total "
+                "fertility at which the net reproduction rate is 1. After the paper's figure 3.",
             ),
         ],
         "Checks": [
@@ -195,7 +262,9 @@ def sections(fit: "EffectiveFertility", interval: float) -> list[Section]:
             ),
             *picture(
                 "cohort_sizes",
-                "Births times survival against later counts, which migration also moves.",
+                "Births times survival against the later population, which migration also moves. "
+                "Where that population was itself estimated from the same births and deaths, as "
+                "the UN's is, this checks the arithmetic and not the data.",
             ),
             *picture(
                 "approximations", "Measures in daughters are multiplied by 1 plus the sex ratio."
@@ -206,7 +275,13 @@ def sections(fit: "EffectiveFertility", interval: float) -> list[Section]:
                 "survival to the middle of the range of ages or to its mean age at death.",
             ),
         ],
-        "Beside the paper": table("published", "Malani and Jacob (2024), for 1950-2019."),
+        "Beside the paper": table(
+            "published",
+            "Malani and Jacob (2024), for 1950-2019. They use 165 countries, annual life tables "
+            "and the UN's projection, and do not list their regions' members. The other columns "
+            "use this run's countries, life tables and regions: this_run with its own future "
+            "mortality, and un_projection with the projected tables in the data.",
+        ),
         "Parameters": table(
             "parameters",
             "parameters.csv also holds each country's volatility.",

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from bayes_demo.data.phrases import counted, listing
 from bayes_demo.inference import storage
 from bayes_demo.inference.comparison_ranking import (
-    FEWEST_CLUSTERS,
+    FEW_PARTS,
     NEGLIGIBLE,
     independent_parts,
     rank,
@@ -171,10 +171,14 @@ class Comparison(Posterior):
 
     def _findings(self, interval: float) -> list[str]:
         scores = self._scores
-        sentences = [
-            *verdict(self._ranking),
+        sentences = verdict(self._ranking)
+        if not self.diagnose().passed:
+            sentences[0] = f"Unreliable, since the diagnostics failed. {sentences[0]}"
+        sentences += [
             f"Each model predicted {scores.attrs['scheme']} from the rest of the data: "
-            f"{counted(scores.sizes['unit'], 'unit')}, one at a time.",
+            f"{counted(scores.sizes['unit'], 'unit')}, one at a time. The best of these "
+            "models may still be a poor one.",
+            *self._cautions(),
         ]
         if skipped := json.loads(scores.attrs["skipped"]):
             sentences.append(f"Left out, as they could not be fitted: {listing(skipped)}.")
@@ -211,10 +215,11 @@ class Comparison(Posterior):
                 "The score, elpd, adds up the log probability that a model gave to each unit "
                 "when fitted without it. Higher is better, and only differences mean anything. A "
                 f"model is called worse if it trails by more than {NEGLIGIBLE:g} and by more than "
-                "about two standard errors. The weights are those of the mixture of models that "
-                "predicts best; they are not probabilities that a model is true."
+                "about two standard errors, or more where those rest on few parts. Stretches of "
+                "one series or country count together as one part. The weights are those of the "
+                "mixture of models that predicts best; they are not probabilities that a model is "
+                "true."
             ),
-            *self._few_parts_warning(),
         ]
         reliability = [
             Picture(
@@ -235,16 +240,36 @@ class Comparison(Posterior):
             Section("Reliability of the scores", [*reliability, *reliability_text]),
         ]
 
-    def _few_parts_warning(self) -> list[Text]:
-        if self._clusters.nunique() >= FEWEST_CLUSTERS:
-            return []
-        return [
-            Text(
-                f"The data hold only {counted(self._clusters.nunique(), 'independent part')}, so "
-                "the standard errors are rough and may be too small.",
-                warning=True,
+    def _cautions(self) -> list[str]:
+        """What the standard errors and the distances cannot be trusted for."""
+        scores, clusters, sentences = self._scores, self._clusters, []
+        parts = len(independent_parts(self._elpd, clusters))
+        if parts == 1:
+            sentences.append(
+                "Caution: the data hold one independent part, so there is no standard error, and "
+                "no model can be called worse."
             )
-        ]
+        elif parts > clusters.nunique():
+            sentences.append(
+                f"Caution: with so few countries or series, the standard errors come from {parts} "
+                "long runs of neighbouring units. They are rough, and too small if a model's lead "
+                "lasts from one run into the next."
+            )
+        elif parts < FEW_PARTS:
+            sentences.append(
+                f"Caution: the data hold only {parts} independent parts, so the standard errors "
+                "are rough, and a lead counts only if it shows in most of them."
+            )
+        elif "stretches" in scores.attrs["scheme"] and parts == len(clusters):
+            sentences.append(
+                "Caution: every stretch is taken as independent. If some are neighbours in one "
+                "series, the standard errors are too small."
+            )
+        if rough := list(scores["model"].to_numpy()[scores["immaterial"].any("unit")]):
+            sentences.append(
+                f"The scores of {listing(rough, 12)} are rough: they probably trail by more."
+            )
+        return sentences
 
     def _differences(self) -> Table:
         best, *others = self._ranking["model"]

@@ -15,17 +15,30 @@ from bayes_demo.report.formatting import format_number
 # Smaller differences have unreliable standard errors, and matter little in any case (Sivula,
 # Magnusson, Matamoros and Vehtari, arXiv:2008.10296).
 NEGLIGIBLE = 4.0
-# With fewer clusters than this their spread says too little, and the units' own is used.
-FEWEST_CLUSTERS = 8
+# With fewer independent parts than this, a standard error is itself too rough to pass in silence.
+FEW_PARTS = 8
+# Fewer clusters than this give no usable standard error, so each is cut into long runs of units.
+FEWEST_CLUSTERS = 4
 
 BEST, TIED, WORSE = "best", "cannot be told from the best", "worse"
 
 
 def independent_parts(elpd: pd.DataFrame, clusters: pd.Series) -> pd.DataFrame:
-    """The scores (unit x model) summed into parts that can be taken as independent."""
-    if clusters.nunique() < FEWEST_CLUSTERS:
-        return elpd
-    return elpd.groupby(clusters.to_numpy()).sum()
+    """The scores (unit x model) summed into parts that are taken as independent.
+
+    Neighbouring units of a cluster are correlated, so they stay together: in whole clusters, or
+    else in halves or quarters of them, which touch only at their ends (batch means).
+    """
+    labels, count = clusters.to_numpy(), clusters.nunique()
+    if count < FEWEST_CLUSTERS:
+        members = clusters.groupby(labels, sort=False)
+        sizes = members.transform("size").to_numpy(int)
+        runs = np.clip(sizes // 2, 1, -(-FEWEST_CLUSTERS // count))
+        units = pd.Series(elpd.index.astype(str))
+        of_run = units.groupby([labels, members.cumcount().to_numpy() * runs // sizes])
+        spans = of_run.transform("first") + " ... " + of_run.transform("last")
+        labels = np.where(runs > 1, spans, labels)
+    return elpd.groupby(labels).sum()
 
 
 def rank(elpd: pd.DataFrame, clusters: pd.Series) -> pd.DataFrame:
@@ -90,9 +103,11 @@ def verdict(table: pd.DataFrame) -> list[str]:
             f'"{best}" predicts the held-out data best, by more than chance would explain. '
             f"The runner-up is {_behind(worse.iloc[0])}."
         ]
-    names = listing((f'"{name}"' for name in (best, *tied["model"])), 12)
+    # Each model is tested against the best alone, so nothing is said of the others' order.
+    names = listing((f'"{name}"' for name in tied["model"]), 12)
+    opening = f'apart: "{best}" and {names}' if len(tied) == 1 else f'from "{best}": {names}'
     sentences = [
-        f'The data cannot tell these apart: {names}. "{best}" scores highest, but its lead is '
+        f'The data cannot tell these {opening}. "{best}" scores highest, but its lead is '
         f"within chance or too small to matter: next is {_behind(tied.iloc[0])}."
     ]
     if not worse.empty:

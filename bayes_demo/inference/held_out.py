@@ -36,7 +36,8 @@ class HeldOut:
         rows that are held out together), `label` (text; unique, and readable in an error, such as
         "Chile cbr 1888") and `value` (a number, on the scale that the density refers to). Fits
         whose tables differ are refused. An optional column `cluster` (text) joins units whose
-        scores are correlated, such as the blocks of one country, for the standard errors.
+        scores are correlated, for the standard errors. Stretches of a series need it, and must
+        follow one another in the order of time.
     log_likelihood
         For a unit, log p(its observations | all other observations, parameters) at each of the
         fit's draws, as (chain, draw), with every normalising constant. Latent variables that

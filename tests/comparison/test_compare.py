@@ -6,13 +6,14 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 from scipy.optimize import minimize_scalar
+from scipy.signal import lfilter
 from scipy.special import logsumexp
 from scipy.stats import norm
 
 import bayes_demo as bd
 from bayes_demo.cli import main
 from bayes_demo.families import FAMILIES
-from bayes_demo.inference.comparison_ranking import rank
+from bayes_demo.inference.comparison_ranking import rank, trails
 from bayes_demo.inference.comparison_scores import reweighted_score
 from bayes_demo.inference.posterior import Posterior
 from bayes_demo.inference.specification import to_toml
@@ -86,6 +87,35 @@ def test_a_lead_must_be_both_large_and_beyond_chance():
     assert outcome(0.5 + 5 * signs) == "cannot be told from the best"
     # The same gaps, but moving together within ten countries.
     assert outcome(0.5 + signs, np.arange(100) % 10) == "cannot be told from the best"
+
+
+@pytest.mark.parametrize("series", [1, 2, 5])
+def test_neighbouring_stretches_of_a_few_series_do_not_make_a_lead_out_of_chance(series):
+    noise = np.random.default_rng(1).normal(0, 3, (150, series, 60))
+    lasting = lfilter([1], [1, -0.7], noise)[..., -20:].reshape(150, -1)
+    units = pd.RangeIndex(20 * series)
+
+    def false_leads(clusters):
+        zero, clusters = pd.Series(0.0, units), pd.Series(clusters, units)
+        return np.mean([trails(zero, pd.Series(gaps), clusters) for gaps in lasting])
+
+    # One-sided, so 2.5% is nominal.
+    assert false_leads(units // 20) < 0.08 < 0.15 < false_leads(units)
+
+
+def test_a_comparison_on_one_series_says_how_rough_its_errors_are(monkeypatch):
+    whole = toy.Toy._held_out
+
+    def one_series(fit):
+        held_out = whole(fit)
+        return replace(held_out, observations=held_out.observations.assign(cluster="all"))
+
+    monkeypatch.setattr(toy.Toy, "_held_out", one_series)
+    result = compare(toy.fit(DATA), toy.fit(DATA, sd=3.0))
+    assert "come from 4 long runs" in repr(result)
+    gaps = (toy.exact_scores(VALUES, 1.0) - toy.exact_scores(VALUES, 3.0)).reshape(4, 15).sum(1)
+    assert result.summary()["diff_se"][1] == pytest.approx(2 * gaps.std(ddof=1), rel=0.03)
+    assert "u000 ... u014" in set(result._differences().frame["held out"])
 
 
 def test_units_with_a_high_pareto_k_are_refitted_or_else_flagged():

@@ -6,15 +6,16 @@ import bayes_demo as bd
 from bayes_demo.contagion import hazard
 from bayes_demo.inference.comparison_scores import direct_score, reweighted_score
 from bayes_demo.inference.sampling import Sampling
-from tests.contagion.worlds import QUICK, contagious_world, simulated_world
+from tests.contagion.worlds import QUICK, SHORT, contagious_world, simulated_world
 
 
 def test_the_shipped_set_picks_the_variant_that_made_the_data(pytestconfig):
     panel, dates = contagious_world()
     shipped = pytestconfig.rootpath / "models/compare_contagion.toml"
-    result = bd.compare(shipped, data=panel, shared={"dates": dates}, **QUICK)
+    result = bd.compare(shipped, data=panel, shared={"dates": dates}, **SHORT)
     verdicts = result.summary().set_index("model")["verdict"]
-    assert len(verdicts) == 9
+    assert len(verdicts) == 11 and "trend only" in verdicts
+    assert "could not be fitted: flexible trend and regions" in repr(result)
     # Variant 9 contains variant 5.
     assert set(verdicts.index[verdicts != "worse"]) == {"5 bands", "9 bands-legal"}
 
@@ -22,7 +23,7 @@ def test_the_shipped_set_picks_the_variant_that_made_the_data(pytestconfig):
 def test_without_contagion_income_alone_is_not_beaten():
     panel, dates = simulated_world(1, size=60)
     models = [{"model": "contagion", "dates": dates, "variant": v} for v in (1, 2)]
-    result = bd.compare(models, data=panel, **QUICK)
+    result = bd.compare(models, data=panel, shared={"rivals": False}, **SHORT)
     assert result.summary().set_index("model")["elpd_diff"]["variant=1"] > -2
     assert "cannot tell these apart" in repr(result)
 

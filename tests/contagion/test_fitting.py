@@ -3,17 +3,18 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy.special import softmax
+from scipy.stats import bernoulli
 
 import bayes_demo as bd
 from bayes_demo.cli import main
 from bayes_demo.contagion import hazard, sampler
-from bayes_demo.contagion.terms import DEFAULT_PRIORS, VARIANTS
+from bayes_demo.contagion.terms import DEFAULT_PRIORS, RIVAL_PRIORS, VARIANTS
 from bayes_demo.errors import BayesDemoWarning
 from bayes_demo.families import read_specification
 from bayes_demo.inference.sampling import Sampling
 from tests.contagion.worlds import QUICK, contagious_world, simulated_world, study_of
 
-FULL = {"seed": 1, "workers": 1, "progress": False}
+FULL = {"seed": 1, "workers": 1, "progress": False, "rivals": False}
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +44,8 @@ def test_simulated_contagion_is_recovered(fit):
     for name, value in (truth | {"under_800km": 3, "from_800_to_2000km": 0}).items():
         assert table.loc[name, "low"] < value < table.loc[name, "high"], name
     assert table.loc["contagion", "low"] > 0 and table.loc["under_800km", "low"] > 1
-    assert "Starts go with earlier starts" in repr(fit) and "not cause" in repr(fit)
+    assert "under_800km" not in "".join(line for line in fit._findings(0.9) if "little" in line)
+    assert "No verdict on contagion" in repr(fit) and "not cause" in repr(fit)
 
 
 def test_a_world_without_contagion_shows_none():
@@ -51,7 +53,7 @@ def test_a_world_without_contagion_shows_none():
     none = bd.fit_contagion(panel, dates=dates, **QUICK | {"draws": 300})
     effect = none.summary().set_index("parameter").loc["contagion"]
     assert effect["low"] < 0 < effect["high"] < 1.5
-    assert "no clear contagion" in repr(none)
+    assert "The data say little about psi, under_800km" in repr(none)
 
 
 def test_the_draws_match_the_posterior_worked_out_by_importance_sampling():
@@ -97,6 +99,11 @@ def test_maximum_likelihood_is_a_maximum_of_the_direct_formula(fit):
         return hazard.log_likelihood(outcomes.world, outcomes.starts, point).sum()
 
     assert direct(best) == pytest.approx(estimates["log_likelihood"])
+    risk = hazard.at_risk(outcomes.world, outcomes.starts)
+    started = (outcomes.starts[:, None] == outcomes.world.years)[risk]
+    constant = bernoulli.logpmf(started, started.mean()).sum()
+    shown = fit._tables(0.9)["maximum_likelihood"].set_index("parameter")["estimate"]
+    assert shown["pseudo_r2"] == pytest.approx(1 - direct(best) / constant)
     for step in 0.01 * np.eye(len(best)):
         assert max(direct(best + step), direct(best - step)) < direct(best) + 1e-6
 
@@ -135,8 +142,9 @@ def test_the_specification_repeats_the_fit_and_priors_and_seed_change_it():
     assert any("no legal" in note for note in changed.notes)
 
 
-@pytest.mark.parametrize("variant", VARIANTS)
-def test_every_variant_fits_with_its_own_parameters(variant):
+# The shipped comparison fits all nine.
+@pytest.mark.parametrize("variant", [1, 2, 4, 9])
+def test_a_variant_fits_with_its_own_parameters(variant):
     panel, dates = simulated_world(1, size=20, access=0.5)
     settings = QUICK | {"draws": 20, "chains": 1}
     result = bd.fit_contagion(panel, dates=dates, variant=variant, weighted=True, **settings)
@@ -181,7 +189,7 @@ def test_the_command_runs_on_a_transition_posterior_and_on_its_table(tmp_path, c
 def test_the_shipped_specification_lists_the_defaults(pytestconfig):
     written = read_specification(pytestconfig.rootpath / "models/contagion.toml")
     for name, prior in written.pop("priors").items():
-        assert prior == DEFAULT_PRIORS[name].prior
+        assert prior == (DEFAULT_PRIORS | RIVAL_PRIORS)[name].prior
     assert {k: v or None for k, v in written.items()} == {
         k: bd.fit_contagion.__kwdefaults__[k] or None for k in written
     }

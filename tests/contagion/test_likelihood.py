@@ -145,6 +145,22 @@ def test_simulated_starts_follow_the_hazard():
         assert np.isnan(drawn[scenario][:, ~at_risk]).all()
 
 
+def test_each_parameter_moves_the_simulated_starts_and_contagion_can_be_switched_off():
+    world, starts, _ = random_world(3)
+    base = np.array([-4, 0.5, 1.5, 0.7, 0.3, 0.3])
+
+    def drawn(parameters):
+        many = np.tile(starts, (60, 1)), np.tile(parameters, (60, 1))
+        found = simulate_starts(world, *many, np.random.default_rng(1))
+        return {name: np.nansum(np.minimum(dates, 1930)) for name, dates in found.items()}
+
+    before = drawn(base)
+    for i, step in enumerate(np.eye(len(base))):
+        after = drawn(base + step)
+        assert after["simulated"] < before["simulated"] if i < 3 else after != before, i
+        assert (after["without_contagion"] == before["without_contagion"]) == (i >= 2), i
+
+
 def test_whole_simulated_worlds_match_a_plain_year_by_year_simulation():
     world, starts, parameters = random_world(3)
     parameters[:4] = -4.5, 0.2, 3.0, 0.8

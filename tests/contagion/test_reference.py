@@ -8,7 +8,7 @@ from bayes_demo.contagion.fitting import NEEDS
 from bayes_demo.contagion.sampler import maximum_likelihood
 from bayes_demo.contagion.spells import compress
 from bayes_demo.data import read
-from tests.contagion.worlds import study_of
+from tests.contagion.worlds import QUICK, study_of
 
 
 @pytest.fixture(scope="module")
@@ -30,8 +30,13 @@ def test_maximum_likelihood_on_the_papers_sample(reference, variant, peak):
 
 def test_column_5_contains_the_papers_estimates(reference):
     panel, dates = reference
-    fit = bd.fit_contagion(panel, dates=dates, sample="paper", seed=1, workers=1, progress=False)
+    fit = bd.fit_contagion(
+        panel, dates=dates, sample="paper", **QUICK | {"draws": 500, "chains": 4}
+    )
     assert fit.diagnose().passed
     table = fit.summary().set_index("parameter")
     for name, value in {"psi": 0.51, "under_800km": 1.83}.items():
         assert table.loc[name, "low"] < value < table.loc[name, "high"]
+    share = fit._baseline().set_index("parameter").loc["pseudo_r2"]
+    assert share["estimate"] == pytest.approx(share["paper"], abs=0.03)
+    assert "of the years at risk GDP is assumed" in repr(fit)

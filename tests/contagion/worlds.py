@@ -7,11 +7,17 @@ from scipy.special import expit
 from bayes_demo.data import Panel
 
 YEARS = np.arange(1901, 2001)
-QUICK = {"draws": 100, "chains": 2, "seed": 1, "workers": 1, "progress": False}
+SHORT = {"draws": 100, "chains": 2, "seed": 1, "workers": 1, "progress": False}
+QUICK = SHORT | {"rivals": False}
 
 
-def simulated_world(seed, *, size=120, access=0.0, psi=0.7, near=0.0, intercept=-5.5, slope=1.5):
-    """A panel and a table of starts; those after the last year are 2050."""
+def simulated_world(
+    seed, *, size=120, access=0.0, psi=0.7, near=0.0, intercept=-5.5, slope=1.5, rise=0.0
+):
+    """A panel and a table of starts; those after the last year are 2050.
+
+    `rise` is added to the log odds by the calendar alone, mostly between 1930 and 1950.
+    """
     rng = np.random.default_rng(seed)
     codes = np.array([f"unit {i:03}" for i in range(size)])
     place = rng.uniform(0, 9000, (size, 2))
@@ -23,7 +29,8 @@ def simulated_world(seed, *, size=120, access=0.0, psi=0.7, near=0.0, intercept=
     start = np.full(size, 2050)
     for t, year in enumerate(YEARS):
         exposure = weight @ (start < year)
-        chance = expit(intercept + slope * (log_gdp[:, t] - 7.5) + access * exposure**psi)
+        level = intercept + rise * expit((year - 1940) / 5)
+        chance = expit(level + slope * (log_gdp[:, t] - 7.5) + access * exposure**psi)
         start[(start > year) & (rng.random(size) < chance)] = year
 
     frame = pd.DataFrame(

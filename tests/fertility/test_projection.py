@@ -135,6 +135,20 @@ def test_simulated_futures_cover_what_the_equations_went_on_to_do(recovered):
     assert np.mean(np.abs(rank - 0.5) < 0.25) == pytest.approx(0.5, abs=0.1)
 
 
+def test_each_parameter_moves_the_futures(ragged):
+    dims = {parameter.name: parameter.dims for parameter in model.PARAMETERS}
+
+    def paths(**changed):
+        values = {name: (dims[name], value) for name, value in (TRUTH | changed).items()}
+        known = xr.Dataset(values).expand_dims(chain=1, draw=20)
+        return forecast.simulate(ragged[1], known, 40, [1]).paths
+
+    before = paths()
+    for name, value in TRUTH.items():
+        assert not np.allclose(paths(**{name: 1.5 * np.array(value)}), before), name
+    assert paths(decline=[0.05] * 3).mean() < before.mean() - 0.3
+
+
 def test_the_survival_of_a_draw_is_that_of_its_own_life_tables(ragged):
     schedules, history = ragged
     dims = {parameter.name: parameter.dims for parameter in model.PARAMETERS}

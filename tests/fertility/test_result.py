@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -79,7 +80,7 @@ def test_a_saved_result_is_the_same_and_reports_its_failed_diagnostics(fit, tmp_
     chapter = loaded._chapter(0.9)
     assert "did not converge" in chapter.failure
     pictures = [b for part in chapter.sections for b in part.blocks if isinstance(b, Picture)]
-    assert len(pictures) == 6
+    assert len(pictures) == 8
     assert all("Failed" in picture.draw().get_supxlabel() for picture in pictures)
     with pytest.raises(bd.InputError, match="decomposition"):
         loaded.plot("Atlantis")
@@ -102,8 +103,45 @@ def test_a_prior_moves_the_projection():
     assert survival(0.04) > survival(0.005) + 0.03
 
 
-def test_the_bundled_world_is_near_the_papers():
-    fit = bd.effective_fertility(projection="un", **QUICK)
+def test_survival_that_is_held_at_one_table_is_not_said_to_have_offset_nothing():
+    falling = fertility(years=range(1950, 1960), tfr=np.linspace(5, 4, 10))
+    held = measured(life_tables(years=[1950]), falling, survival="period")
+    assert held.table("decomposition")[["compensatory", "altering_share"]].isna().all(axis=None)
+    assert "takes life tables that change" in repr(held)
+    assert (measured(life_tables(), falling).table("decomposition")["compensatory_share"] > 0).all()
+
+
+def test_fertility_that_was_filled_in_is_marked():
+    fit = measured(life_tables(), fertility(years=[1950, 1955, 1960]))
+    assert "interpolated or approximated, not given, in 8 of the 11 rows" in repr(fit)
+    assert "Total, interpolated" in fit.plot().axes[0].get_legend_handles_labels()[1]
+
+
+@pytest.fixture(scope="module")
+def world():
+    return bd.effective_fertility(projection="un", **QUICK)
+
+
+def test_the_older_measures_stand_in_for_reproductive_but_not_for_labour_fertility(world):
+    for name in ("net_reproduction", "replacement_ratio"):
+        africa, europe = world.plot(name).axes
+        assert europe.get_title("left") == "Western Europe"
+        labour, reproductive, older = (line.get_ydata() for line in africa.lines)
+        assert np.abs(older / reproductive - 1).max() < 0.08
+        assert (older - labour).mean() > 0.1
+
+
+def test_fertility_at_one_income_is_a_population_weighted_density(world):
+    table, low, high = world._same_income(0.9)
+    assert high / low == pytest.approx(1.5) and table["gdp_per_head"].between(low, high).all()
+    first = table[table["year"] == 1975]
+    at, density = world.plot("same_income").axes[0].lines[1].get_data()
+    mean = np.average(first["tfr"], weights=first["population"])
+    assert np.trapezoid(at * density, at) == pytest.approx(mean, rel=0.01)
+
+
+def test_the_bundled_world_is_near_the_papers(world):
+    fit = world
     printed = fit.table("published").set_index(["quantity", "region"])
     world = printed.loc["compensatory share (table 3)", "World"]
     # Tables for every tenth year give 0.40. test_reference.py holds the five-yearly ones to 0.03.
