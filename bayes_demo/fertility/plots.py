@@ -1,6 +1,7 @@
 """The figures. Each takes tables in the layout that a run writes."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -93,7 +94,7 @@ def fertility(rows: pd.DataFrame, interval: float, dates: xr.Dataset | None) -> 
             if not np.allclose(other.dropna(), rows["survival_labour"][other.notna()]):
                 middle.plot(other, color=colour, ls=dashes, lw=1, label=label)
     if len(unseen := rows.index[rows["years_unobserved"] > 0]):
-        label = "Partly projected or assumed"
+        label = "Shaded: partly projected or assumed"
         middle.axvspan(unseen[0] - 0.5, unseen[-1], color=GREY, alpha=0.1, lw=0, label=label)
     middle.set_ylabel("Alive at working ages")
     middle.yaxis.set_major_formatter(PercentFormatter(1))
@@ -158,7 +159,9 @@ def decomposition(table: pd.DataFrame) -> Figure:
             ("compensatory", -2, GREEN, "Offsets better survival"),
             ("altering", 2, BLUE, "Changes surviving children"),
         ):
-            ax.bar(middle + shift, rows[part], 3.8, color=colour, label=label)
+            bars = ax.bar(middle + shift, rows[part], 3.8, color=colour, label=label)
+            for bar, years in zip(bars, rows["last_year"] - rows["first_year"], strict=True):
+                bar.set_alpha(1 if years >= 5 else 0.35)
             ax.vlines(middle + shift, rows[f"{part}_low"], rows[f"{part}_high"], "black", lw=1)
         ax.plot(
             middle,
@@ -258,7 +261,7 @@ def stand_in(table: pd.DataFrame, *, by_period: bool) -> Figure:
     for ax, (_, rows) in zip(axes, groups, strict=True):
         rows, name = _by_year(rows), rows["name"].iloc[0]
         per_daughter = 1 + rows["sex_ratio_at_birth"]
-        style = {"marker": "o" if len(rows) == 1 else ""}
+        style: dict[str, Any] = {"marker": "o" if len(rows) == 1 else ""}
         ax.plot(rows[f"efr_labour{basis}"], c=BLUE, label=f"Labour effective{words}", **style)
         daughters = per_daughter * rows[f"efr_reproductive{basis}"]
         ax.plot(daughters, c=VERMILION, label=f"Reproductive effective{words}", **style)
@@ -278,8 +281,8 @@ def same_income(table: pd.DataFrame, low: float, high: float) -> Figure:
     at = np.linspace(0, table["tfr"].max() + 3 * _CHILDREN_BANDWIDTH, 300)
     for (year, rows), colour in zip(table.groupby("year"), PALETTE, strict=False):
         shares = rows["population"] / rows["population"].sum()
-        largest = f"{rows.loc[shares.idxmax(), 'name']} is {shares.max():.0%}"
-        label = literal(f"{year}: {len(rows)} countries, of whose people {largest}")
+        largest = f"{rows.loc[shares.idxmax(), 'name']} has {shares.max():.0%} of their people"
+        label = literal(f"{year}: {len(rows)} countries; {largest}")
         for column, dashes in (("efr_labour", "-"), ("tfr", "--")):
             humps = norm.pdf(at[:, None], rows[column].to_numpy(), _CHILDREN_BANDWIDTH)
             own = label if dashes == "-" else None

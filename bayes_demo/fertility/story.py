@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _NAMED = 3  # Units whose latest values are put in words.
 _IN_GALLERY = 24
 _FEW_UNITS = 10
+_USUAL_SPACING = 5  # Years between abridged life tables.
 _FUTURE = {
     "bayes": "Mortality that has not been observed comes from the Bayesian projection; ranges are "
     "{interval:.0%} intervals, and take fertility and observed death rates as known.",
@@ -47,7 +48,7 @@ def findings(fit: "EffectiveFertility", interval: float) -> list[str]:
         below = (
             ""
             if pd.isna(chance)
-            else f"; if total fertility is exact, the chance of being below that is "
+            else f"; if total fertility is exact, the chance of falling short is "
             f"{format_probability(chance)}"
         )
         source = row.get("tfr_source", "given")
@@ -66,7 +67,7 @@ def findings(fit: "EffectiveFertility", interval: float) -> list[str]:
         doubt = ""
         if "p_below_replacement" in units:
             close = units["p_below_replacement"].between(0.05, 0.95).sum()
-            doubt = f"; for {close} the answer turns on future mortality (a chance of 5% to 95%)"
+            doubt = f"; for {counted(close, 'unit')} the answer turns on future mortality (a chance of 5% to 95%)"
         lines.append(f"{below} have reproductive effective fertility below 1{doubt}.")
     if derived_years := int((tables["fertility"]["tfr_source"] != "given").sum()):
         lines.append(
@@ -83,9 +84,22 @@ def findings(fit: "EffectiveFertility", interval: float) -> list[str]:
     if basis == "bayes" and "predictions" not in fit.draws:
         basis = "complete"
     lines.append(_FUTURE[basis].format(interval=interval))
+    lines += _sparse_tables(fit)
     if basis == "bayes":
         lines += _projection(fit, tables, interval)
     return lines
+
+
+def _sparse_tables(fit: "EffectiveFertility") -> list[str]:
+    tables = fit.draws["constant_data"].to_dataset()[["code", "first_year", "projected"]]
+    observed = tables.to_dataframe().query("not projected")
+    apart = observed.groupby("code")["first_year"].diff().dropna()
+    if apart.empty or apart.median() <= _USUAL_SPACING:
+        return []
+    return [
+        f"The life tables are typically {apart.median():.0f} years apart. Survival between them is "
+        "interpolated, so a crisis is missed or spread out, and no range allows for that."
+    ]
 
 
 def _projection(
@@ -94,13 +108,17 @@ def _projection(
     """How far the projection has been checked, and when it leans on its priors."""
     lines = ["The projection was not checked on held-out years."]
     if "coverage" in tables:
-        rows = tables["coverage"].query("measure == @own", local_dict={"own": holdout.PERIOD})
-        covered = rows["coverage"] @ rows["cases"] / rows["cases"].sum()
+        rows = tables["coverage"].assign(held=lambda rows: rows["coverage"] * rows["cases"])
+        sums = rows.groupby("measure")[["held", "cases"]].sum()
+        shares = [
+            f"{row['held'] / row['cases']:.0%} of {row['cases']:.0f} later values of the {measure}"
+            for measure, row in sums.drop(index=holdout.REGION, errors="ignore").iterrows()
+        ]
         checked = fit._table("holdout")["years_ahead"].max()
         needed = tables["fertility"]["years_unobserved"].max()
         lines = [
             f"Fitted only up to {rows['fitted_until'].iloc[0]}, the projection's {interval:.0%} "
-            f"intervals held {covered:.0%} of the {rows['cases'].sum()} later values of survival"
+            f"intervals held {', and '.join(shares)}"
             + ("." if rows["converged"].all() else ", in a fit that did not converge.")
         ]
         if needed > checked:
@@ -193,7 +211,8 @@ def sections(fit: "EffectiveFertility", interval: float) -> list[Section]:
                 "Labour effective fertility is total fertility times a child's mean chance of "
                 f"being alive at ages {first} to {last}, in children per woman. Reproductive "
                 "effective fertility counts daughters alive at 15 to 49, and its replacement "
-                "level is 1."
+                "level is 1. A region or the world is the population-weighted mean of its "
+                "countries."
             ),
             Gallery(
                 lambda key: fit._marked(fit._unit_figure(key, interval)),
@@ -209,7 +228,11 @@ def sections(fit: "EffectiveFertility", interval: float) -> list[Section]:
             ),
         ],
         "What the change in fertility did": [
-            *picture("decomposition", "By decade. Black lines are intervals, where there are any."),
+            *picture(
+                "decomposition",
+                "By decade; a pale bar covers under five years of it. Black lines are intervals, "
+                "where there are any.",
+            ),
             *table(
                 "decomposition",
                 "Changes are in % a year, and shares are of the change in total fertility. A share "

@@ -114,6 +114,7 @@ def test_survival_that_is_held_at_one_table_is_not_said_to_have_offset_nothing()
 def test_fertility_that_was_filled_in_is_marked():
     fit = measured(life_tables(), fertility(years=[1950, 1955, 1960]))
     assert "interpolated or approximated, not given, in 8 of the 11 rows" in repr(fit)
+    assert "typically 10 years apart" in repr(fit)
     assert "Total, interpolated" in fit.plot().axes[0].get_legend_handles_labels()[1]
 
 
