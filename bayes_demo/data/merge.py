@@ -36,17 +36,29 @@ def merge(pieces: list[Piece], needs: Needs, notes: Iterable[str] = ()) -> Panel
     for rate in RATES:
         if rate in needs:
             merger.add_rates_from_counts(rate, offered)
-    for candidates in offered.values():  # what a folder offered only as an ingredient
-        candidates[:] = [
-            series if series.folder is None or series.name in needs else _renamed(series)
-            for series in candidates
-            if series.folder is None or series.name in needs or series.own_name in needs
-        ]
-    frame = merger.frame(_by_name(series for some in offered.values() for series in some))
+    counts = {rates.COUNT_OF[rate] for rate in RATES if rate in needs}
+    kept = []
+    for series in (series for some in offered.values() for series in some):
+        by_heading = series.own_name != series.name and needs.asks_for(series.own_name)
+        if by_heading:
+            kept.append(_renamed(series))
+            merger.used.add((series.file, series.name))
+        behind_rate = series.name in counts and (series.file, series.name) in merger.ingredients
+        if series.name in needs or behind_rate or (series.folder is None and not by_heading):
+            kept.append(series)
+    frame = merger.frame(_by_name(kept))
 
     tables = _merge_tables(pieces, needs, merger.notes)
-    named = {name for piece in pieces if not piece.in_folder for name in piece.tables}
+    named = {
+        name
+        for p in pieces
+        if p.series or not p.in_folder
+        for name in p.tables
+        if not p.in_folder or name == "attributes"
+    }
     tables = {name: table for name, table in tables.items() if name in needs or name in named}
+    if merger.observations:
+        tables["observations"] = pd.concat(merger.observations, ignore_index=True)
     sources = {
         file for table in tables.values() if "age" in table for file in table["source"].unique()
     }
@@ -123,7 +135,8 @@ def _unite(pieces: list[Piece]) -> pd.DataFrame:
         own = piece.units.index[piece.units["kind"] != "country"]
         if clashes := {code: f"{code} ({piece.label})" for code in own if code in countries}:
             piece.units = piece.units.rename(index=clashes)
-            dated = [table for table in piece.tables.values() if "year" in table]
+            dated = [table for table in piece.tables.values() if "code" in table]
+            dated += [s.observations for s in piece.series if s.observations is not None]
             for table in (*(s.values for s in (*piece.series, *piece.projections)), *dated):
                 table["code"] = table["code"].astype("str").replace(clashes)
             piece.notes.append(f"{piece.label}: {listing(clashes)} is not taken for the country.")
@@ -155,6 +168,8 @@ class _Merger:
         self.codes = codes.astype("str")
         self.notes: list[str] = []
         self.used: set[tuple[str, str]] = set()  # file and indicator
+        self.ingredients: set[tuple[str, str]] = set()
+        self.observations: list[pd.DataFrame] = []
         self._derivations: dict[int, tuple[str, list[tuple[str, str]]]] = {}
 
     def add_rates_from_counts(self, rate: str, offered: dict[str, list[Series]]) -> None:
@@ -169,6 +184,7 @@ class _Merger:
                     offered[rate].append(found[0])
                     parts = [(counts.file, counts.name), (population.file, population.name)]
                     self._derivations[id(found[0])] = (found[1], parts)
+                    self.ingredients.update(parts)
                     counts = replace(counts, values=counts.values.drop(found[0].values.index))
 
     def frame(self, offered: dict[str, list[Series]]) -> pd.DataFrame:
@@ -190,9 +206,16 @@ class _Merger:
         for name, values in chosen.items():
             position = np.full(len(rows), -1)
             position[np.searchsorted(rows, places[name])] = np.arange(len(values))
-            columns[name] = values["value"].array.take(position, allow_fill=True)
-            if "source" in values:
-                columns[f"{name}_source"] = values["source"].array.take(position, allow_fill=True)
+            for part, column in {
+                "value": name,
+                "se": f"{name}_se",
+                "source": f"{name}_source",
+            }.items():
+                if part in values:
+                    found = values[part].array.take(position, allow_fill=True)
+                    if column in columns:  # standard errors from a file of their own
+                        found = np.where(np.isnan(columns[column]), found, columns[column])
+                    columns[column] = found
         return pd.DataFrame(columns, copy=False)
 
     def _keep_one_measure_of_gdp(self, offered: dict[str, list[Series]]) -> None:
@@ -236,10 +259,21 @@ class _Merger:
                 if derivation := self._derivations.get(id(series)):
                     self.notes.append(derivation[0])
                     self.used.update(derivation[1])
+        if any(series.observations is not None for series, _ in taken):
+            self.observations += [self._observed(name, *entry) for entry in taken]
         several = len({series.file for series, _ in taken}) > 1
         if several or any("source" in values for _, values in taken):
             taken = [(s, v if "source" in v else v.assign(source=s.file)) for s, v in taken]
         return pd.concat([values for _, values in taken], ignore_index=True)
+
+    def _observed(self, name: str, series: Series, values: pd.DataFrame) -> pd.DataFrame:
+        """All the measurements behind the values that were taken from a file."""
+        every = values.assign(code=self.codes.take(values["unit"]))
+        if series.observations is not None:
+            every = series.observations.astype({"code": "str"}).merge(every[["code", "year"]])
+        every = every.assign(indicator=name, source=every.get("source", series.file))
+        every = every.reindex(columns=["code", "year", "indicator", "value", "source", "se"])
+        return every.astype({"source": "str"}).sort_values(["code", "year"], kind="stable")
 
     def _admitted(
         self,
@@ -313,7 +347,8 @@ def _merge_tables(pieces: list[Piece], needs: Needs, notes: list[str]) -> dict[s
         merged = labelled[0][1].set_index(_KEYS_OF[name])
         for label, table in labelled[1:]:
             table = table.set_index(_KEYS_OF[name])
-            if shared := [column for column in table if column in merged]:
+            ours, theirs = merged.align(table, join="inner")
+            if shared := list(ours.columns[(ours.notna() & theirs.notna()).any()]):
                 notes.append(f"{name}: {label} only fills gaps in {listing(shared)}.")
             merged = merged.combine_first(table)[list(dict.fromkeys([*merged, *table]))]
         tables[name] = merged.sort_index().reset_index()

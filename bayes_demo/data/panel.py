@@ -75,7 +75,7 @@ class Panel:
 
     @property
     def tables(self) -> Mapping[str, pd.DataFrame]:
-        """What is not one value per unit and year: pairs, attributes, ages and projections."""
+        """What is not one value per unit and year: pairs, attributes, observations, ages..."""
         return MappingProxyType({k: table.copy(deep=False) for k, table in self._tables.items()})
 
     @property
@@ -95,7 +95,8 @@ class Panel:
 
         `countries` holds names or codes, in a list or separated by commas. By default it is
         every unit except aggregates such as "World". Of the tables, those by year are cut to
-        the same units and keep all their years; pairs and attributes stay whole.
+        the same units and, except `observations`, keep all their years; pairs and attributes stay
+        whole.
         """
         notes = list(self._notes)
         if countries is None:
@@ -133,6 +134,8 @@ class Panel:
             else table
             for name, table in self._tables.items()
         }
+        if until is not None and "observations" in tables:
+            tables["observations"] = tables["observations"].query("year <= @until")
         return Panel(frame, self._units, notes=notes, credits=self._credits, tables=tables)
 
     def require(self, *names: str, purpose: str = "this model") -> None:

@@ -23,7 +23,8 @@ def crude_rate(rate: str, counts: Series, people: Series) -> tuple[Series, str] 
     """The rate per 1,000 wherever the population is known or can be interpolated, and a note."""
     events = counts.values
     at_risk, interpolated = _population_at(events, people.values)
-    values = events.assign(value=1000 * events["value"].to_numpy() / at_risk)[~np.isnan(at_risk)]
+    scaled = {name: 1000 * events[name] / at_risk for name in ("value", "se") if name in events}
+    values = events.assign(**scaled)[~np.isnan(at_risk)]
     if not len(values):
         return None
     files = " and ".join(dict.fromkeys([counts.file, people.file]))

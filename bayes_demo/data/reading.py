@@ -3,6 +3,8 @@
 import difflib
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -38,7 +40,8 @@ def read(
         What a file holds, if it does not say: "cbr", or "FILE=cbr" among several files, or
         "COLUMN=cbr" for a heading that is not understood. A list or a dict gives several.
     needs
-        The indicators and tables to take from folders and archives. By default, all of them.
+        The indicators, tables and other columns to take from folders and archives. By default,
+        all of them.
 
     Returns
     -------
@@ -64,6 +67,9 @@ def read(
             reader.add(path.name, containers.open_file(path))
     reader.declared.check_all_used()
     panel = merge(reader.pieces, reader.needs, reader.skipped)
+    if reader.needs.names and not len(panel.frame) and not panel.tables:
+        with suppress(InputError):  # so that the command can say what the data do hold
+            return naming_unused(read(*flat, indicator=indicator), reader.needs.names)
     if idle := [n for n in reader.declared.waiting if meaning_of(n).name not in panel.indicators]:
         raise InputError(
             f"--indicator {idle[0]} fits no file: the data already hold "
@@ -78,8 +84,9 @@ def read(
 
 def naming_unused(panel: Panel, needs: Iterable[str]) -> Panel:
     """The panel, with a note on the indicators that a command with these needs passes over."""
-    needs = set(needs)
-    unused = [n for n in panel.indicators if n not in needs | ingredients_used(panel.notes)]
+    needs = list(needs)
+    used = Needs([*needs, *ingredients_used(panel.notes)])
+    unused = [name for name in panel.indicators if name not in used]
     if not needs or not unused:
         return panel
     return with_note(panel, f"Unused columns, unless an option names them: {listing(unused, 40)}.")
@@ -161,16 +168,21 @@ def _existing(source: object) -> Path:
 
 def _as_piece(panel: Panel, label: str) -> Piece:
     tables = dict(panel.tables)
+    several = dict(
+        list(tables.pop("observations", pd.DataFrame({"indicator": []})).groupby("indicator"))
+    )
 
     def series_of(frame: pd.DataFrame) -> list[Series]:
         found = []
         for name in frame.columns[2:]:
-            if not name.endswith("_source") and frame[name].notna().any():
+            is_error = name.endswith("_se") and name.removesuffix("_se") in frame
+            if not (name.endswith("_source") or is_error) and frame[name].notna().any():
                 columns = {
                     "code": "code",
                     "year": "year",
                     name: "value",
                     f"{name}_source": "source",
+                    f"{name}_se": "se",
                 }
                 values = frame.filter(items=list(columns)).rename(columns=columns)
                 values = values.dropna(subset="value").assign(period=1.0)
@@ -181,7 +193,7 @@ def _as_piece(panel: Panel, label: str) -> Piece:
     return Piece(
         label,
         panel.units[["name", "kind"]],
-        series_of(panel.frame),
+        [replace(s, observations=several.get(s.name)) for s in series_of(panel.frame)],
         projections,
         tables,
         notes=list(panel.notes),

@@ -101,7 +101,7 @@ def test_aggregates():
 
 @pytest.mark.parametrize(
     "heading",
-    ["Infant mortality rate", "Adolescent birth rate", "cbr_low", "Population growth (%)",
+    ["Neonatal mortality rate", "Adolescent birth rate", "cbr_low", "Population growth (%)",
      "GDP per capita growth", "Death rate, female", "Population density"],
 )  # fmt: skip
 def test_related_measures_are_not_taken_for_ours(heading):

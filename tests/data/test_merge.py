@@ -82,7 +82,7 @@ def test_a_folder_gives_the_counts_for_a_rate_that_is_needed(write, tmp_path):
     write(table("births", 450, [1950]), "a.csv")
     write(table("population", 10_000, [1950]), "b.csv")
     panel = read(tmp_path, needs=("cbr",))
-    assert panel.frame.to_numpy().tolist() == [["TCD", 1950, 45]]
+    assert panel.frame.to_numpy().tolist() == [["TCD", 1950, 45, 450]]
     assert not any("Nothing was needed" in note for note in panel.notes)
 
 

@@ -271,8 +271,9 @@ def test_a_file_that_yields_nothing_is_an_error(write):
         read(write("country,year,comment,flag\nChad,1950,words,1\n"))
     with pytest.raises(InputError, match="yields no values"):
         read(write("country,year,cbr\nChad,1950,: c\n"))
-    with pytest.raises(InputError, match="yield no values for cbr"):
-        read(write("country,year,wage\nChad,1950,3\n", "folder/a.csv").parent, needs=["cbr"])
+    panel = read(write("country,year,wage\nChad,1950,3\n", "folder/a.csv").parent, needs=["cbr"])
+    with pytest.raises(InputError, match="lack cbr, needed for this model; they hold wage"):
+        panel.require("cbr")
 
 
 def test_empty_units_and_unused_columns_are_named(write):

@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
-from bayes_demo.arrays import IntArray
+from bayes_demo.arrays import FloatArray, IntArray
 from bayes_demo.data.countries import plain_words
 from bayes_demo.data.panel import RATES
 from bayes_demo.data.phrases import listing, quoted
 from bayes_demo.data.readers import cells as parse
-from bayes_demo.data.readers import labels, layout, publishers, tables
+from bayes_demo.data.readers import companions, labels, layout, publishers, tables
 from bayes_demo.data.readers import vocabulary as words
 from bayes_demo.data.readers.keys import keyed_rows
 from bayes_demo.data.readers.measures import COUNTS, EVENTS, Rows, count_and_sex, looks_like_counts
@@ -30,6 +31,7 @@ class Column:
     rows: IntArray | slice
     meaning: Meaning
     own_name: str
+    errors: str = ""  # the heading of its standard errors
 
 
 def interpret(sheet: Sheet, declared: Declarations, needs: Needs, *, only_needed: bool) -> Piece:
@@ -92,7 +94,7 @@ def _measure_headings(
     def is_measure(heading: str) -> bool:
         if declared.for_column(heading) or words.meaning_of(heading).known or heading == "value":
             return True
-        asked = needs.names is not None and words.snake_case(heading) in needs
+        asked = needs.asks_for(words.snake_case(heading))
         is_key = words.role_of(heading)[0] in ("code", "year", "part", "day", "age", "sex")
         if (is_key or words.is_auxiliary(heading)) and not asked:
             return False
@@ -147,6 +149,8 @@ def _subject_by_name(sheet: Sheet) -> tuple[str, str]:
 
 def _split_columns(sheet: Sheet, roles: Roles, measures: list[str]) -> Iterator[Column]:
     """Each measure's cells. With an indicator column, the values under each of its labels."""
+    errors = companions.standard_errors(measures)
+    measures = [heading for heading in measures if heading not in errors.values()]
     values = [heading for heading in measures if words.says_nothing(heading)]
     stacked = "indicator" in roles and (values or len(measures) == 1)
     if stacked or (len(values) == 1 and "measured in" in roles):
@@ -163,10 +167,13 @@ def _split_columns(sheet: Sheet, roles: Roles, measures: list[str]) -> Iterator[
         for group, rows in pd.Series(positions).groupby(text_of[positions]).indices.items():
             meaning = words.meaning_of(texts[positions[rows[0]]])
             label, cells = lowered[group], sheet.cells[value].iloc[rows]
-            yield Column(label, cells, rows, meaning, words.snake_case(label))
+            yield Column(
+                label, cells, rows, meaning, words.snake_case(label), errors.get(value, "")
+            )
     for heading in measures:
         meaning, own_name = words.meaning_of(heading), words.snake_case(heading)
-        yield Column(heading, sheet.cells[heading], slice(None), meaning, own_name)
+        cells = sheet.cells[heading]
+        yield Column(heading, cells, slice(None), meaning, own_name, errors.get(heading, ""))
 
 
 def _name_columns(
@@ -272,19 +279,15 @@ def _read_indicators(
     _name_columns(sheet, columns, subject, declared)
     _settle_rivals(sheet, columns, needs)
     has_rates = any(column.meaning.name in RATES for column in columns)
-    sources = {words.snake_case(heading): heading for heading in sheet.cells}
 
     for column in columns:
         name = column.meaning.name
         if not (wanted.can_use(count_and_sex(name)[0] or name) or column.own_name in wanted):
             sheet.unused.append(column.heading)
             continue
-        source = next(
-            (sources[s] for n in (column.own_name, name) if (s := f"{n}_source") in sources),
-            roles.get("source"),
-        )
+        sources = companions.source_columns(sheet, roles, column.own_name, name)
         try:
-            _read_column(piece, rows, column, source)
+            _read_column(piece, rows, column, sources)
         except InputError as error:
             # Trouble in a column that nothing will use should not stop the run.
             used = name in needs or (needs.can_use(name) and not has_rates)
@@ -293,6 +296,25 @@ def _read_indicators(
                 raise
             sheet.notes.append(f"Left out {name}. {error}")
     _add_up_sexes(piece, sheet)
+    if piece.series:
+        _add_attributes(piece, rows, roles, measures, needs)
+
+
+def _add_attributes(
+    piece: Piece, rows: Rows, roles: Roles, measures: list[str], needs: Needs
+) -> None:
+    names = {heading: words.snake_case(heading) for heading in rows.sheet.cells}
+    if "attributes" not in needs and not any(
+        map(needs.asks_for, set(names.values()) - set(map(words.snake_case, measures)))
+    ):
+        return
+    traits = companions.traits(rows, roles, measures)
+    rows.sheet.unused[:] = [
+        h for h in rows.sheet.unused if not (h in traits and needs.asks_for(names[h]))
+    ]
+    if traits:
+        columns = {names[h] + "_2" * (names[h] == "code"): t for h, t in traits.items()}
+        piece.tables["attributes"] = pd.DataFrame(columns).rename_axis("code").reset_index()
 
 
 def _add_up_sexes(piece: Piece, sheet: Sheet) -> None:
@@ -307,18 +329,24 @@ def _add_up_sexes(piece: Piece, sheet: Sheet) -> None:
                 sheet.note(f"{name} is the sum of the two sexes.")
 
 
-def _read_column(piece: Piece, rows: Rows, column: Column, source: str | None) -> None:
+def _read_column(piece: Piece, rows: Rows, column: Column, sources: list[str]) -> None:
     sheet, meaning = rows.sheet, column.meaning
-    values = rows.numbers(column.cells, column.heading, meaning)
+    multiple: float | FloatArray = 1.0
     if meaning.scale == 1 and (meaning.name in COUNTS or count_and_sex(meaning.name)[0]):
-        values = values * sheet.counted_in
+        multiple = sheet.counted_in
     if meaning.scale == 1 and rows.multiples is not None and meaning.name not in RATES:
         stacked = not isinstance(column.rows, slice) or words.says_nothing(column.heading)
-        values = values * rows.multiples[column.rows] if stacked else values
-    table = rows.keys.iloc[column.rows].assign(value=values)
-    if source:
-        positions, sources = parse.distinct(sheet.cells[source].iloc[column.rows])
-        table["source"] = pd.Categorical(sources).take(positions)
+        multiple = multiple * rows.multiples[column.rows] if stacked else multiple
+    values = rows.numbers(column.cells, column.heading, meaning)
+    table = rows.keys.iloc[column.rows].assign(value=values * multiple)
+    if column.errors:
+        errors = sheet.cells[column.errors].iloc[column.rows]
+        table["se"] = rows.numbers(errors, column.errors, meaning) * multiple
+    if sources:
+        table["row"] = np.arange(len(sheet.cells))[column.rows]
+    if sources and words.role_of(sources[0])[0] != "method":
+        positions, texts = parse.distinct(sheet.cells[sources[0]].iloc[column.rows])
+        table["source"] = pd.Categorical(texts).take(positions)
     if publishers.PROJECTED.search(column.heading):
         table["projection"] = True
     elif sheet.publisher == "Eurostat" and column.cells.dtype == "str":
@@ -335,13 +363,22 @@ def _read_column(piece: Piece, rows: Rows, column: Column, source: str | None) -
             continue
         if not projected:
             rows.check(part, meaning)
-        part = rows.in_years(rows.without_duplicates(part, {"value": meaning.name}), meaning.name)
+        every = companions.observations(rows, part, sources)
+        if every is None:
+            part = part.drop(columns="row", errors="ignore")
+            part = rows.without_duplicates(part, {"value": meaning.name})
+        part = rows.in_years(part, meaning.name) if every is None else every
         if not len(part):
             continue
         if meaning.name in EVENTS and (part["period"] > 1).any():
-            part["value"] /= part["period"]
+            for name in part.columns.intersection(["value", "se"]):
+                part[name] /= part["period"]
             sheet.note(f"{meaning.name} over a period are taken as its total, and given per year.")
-        for suffix, of_sex in tables.split_by_sex(part, add_up=meaning.name in COUNTS):
+        add_up = meaning.name in COUNTS and every is None
+        for suffix, of_sex in tables.split_by_sex(part, add_up=add_up):
+            found = Series(meaning.name + suffix, of_sex, sheet.file, column.own_name + suffix)
+            if every is not None:
+                found.observations = of_sex
+                found.values = companions.means(sheet, of_sex, found.name, sources)
             if len(of_sex):
-                own_name = column.own_name + suffix
-                series.append(Series(meaning.name + suffix, of_sex, sheet.file, own_name))
+                series.append(found)

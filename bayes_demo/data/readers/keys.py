@@ -46,7 +46,10 @@ def keyed_rows(sheet: Sheet, roles: Roles, measures: list[str], subject: str = "
     keys = pd.DataFrame({"code": codes, **time}, index=sheet.cells.index, copy=False)
     names = {words.meaning_of(name).name for name in (*measures, subject)}
     has_counts = bool(names & {"births", "deaths"})
-    keys = times.settle_parts(keys, has_counts=has_counts)
+    sources = [sheet.cells[roles[role]] for role in ("source", "method") if role in roles]
+    # Surveys have decimal years, which may fall a quarter apart by chance.
+    if has_counts or "within" in keys or not any(column.nunique() > 1 for column in sources):
+        keys = times.settle_parts(keys, has_counts=has_counts)
     if has_counts and "within" in time and "within" not in keys and "part" not in roles:
         sheet.note("each date is taken to stand for its whole year.")
     keys["projection"] = _projected(sheet, roles, keys["year"])
@@ -99,7 +102,9 @@ def _check_undated(sheet: Sheet, roles: Roles, measures: list[str], where: BoolA
     for heading in measures:
         has_value |= ~np.isnan(parse.read_numbers(undated[heading]).values)
     # A total under "Sex" or "Age" is an observation like any other.
-    divisions = {roles.get(role) for role in ("sex", "age", "part", "indicator", "source")}
+    divisions = {
+        roles.get(role) for role in ("sex", "age", "part", "indicator", "source", "method")
+    }
     for heading in set(undated) - set(measures) - divisions if has_value.any() else ():
         has_value &= ~parse.mapped(
             undated[heading], lambda t: bool(_SUMMARY.match(t) or is_total(t))

@@ -22,11 +22,16 @@ class Needs:
     """The indicators and tables that a command needs; all of them if it does not say."""
 
     def __init__(self, names: Iterable[str] | None = None) -> None:
-        self.names = None if names is None else {names} if isinstance(names, str) else set(names)
+        names = [names] if isinstance(names, str) else names
+        self.names = None if names is None else set(map(snake_case, names))
         self._ingredients = {i for name in self.names or () for i in _INGREDIENTS.get(name, ())}
 
     def __contains__(self, name: str) -> bool:
-        return self.names is None or name in self.names
+        return self.names is None or name in self.names or name.removesuffix("_se") in self.names
+
+    def asks_for(self, name: str) -> bool:
+        """Whether it is needed by name, and not just as one of everything."""
+        return self.names is not None and name in self
 
     def can_use(self, name: str) -> bool:
         return name in self or name in self._ingredients

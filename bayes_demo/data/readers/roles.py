@@ -86,6 +86,8 @@ def _fits(role: str, heading: str, column: pd.Series) -> bool:
         return bool(texts) and not (is_vague and kind_of(texts) not in ("", "part"))
     if role == "age":
         return any(labels.read_age(text) >= 0 for text in texts)
+    if role == "method" or plain_words(heading) == "survey":
+        return is_text(column)
     if role == "indicator":
         return is_text(column) and kind_of(texts) != "unit of measure"
     if role == "part":

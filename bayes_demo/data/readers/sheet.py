@@ -56,7 +56,8 @@ class Series:
     """One indicator from one file.
 
     `values` has `code`, `year`, `value`, `period` (the years that a value covers) and, if the
-    data name their own, `source`.
+    data give them, `source` and `se`. Where a year has several values, it holds their mean, and
+    `observations` holds them all.
     """
 
     name: str
@@ -64,6 +65,7 @@ class Series:
     file: str
     own_name: str = ""  # the name to keep it under if another file supplies `name`
     folder: int | None = None  # which of the user's folders it was found in
+    observations: pd.DataFrame | None = None
 
 
 @dataclass

@@ -253,7 +253,8 @@ def split_by_sex(values: pd.DataFrame, add_up: bool) -> Iterator[tuple[str, pd.D
     }
     if add_up and parts.keys() - {"total", "unknown"} == {"female", "male"}:
         keys = ["code", "year"]
-        both = parts["female"].merge(parts["male"][[*keys, "value"]], on=keys)
+        both = parts["female"].drop(columns="se", errors="ignore")
+        both = both.merge(parts["male"][[*keys, "value"]], on=keys)
         both["value"] = both.pop("value_x") + both.pop("value_y")
         if "unknown" in parts:
             unknown = both[keys].merge(parts["unknown"], how="left")["value"]

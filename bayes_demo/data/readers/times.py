@@ -231,7 +231,12 @@ def to_years(
     groups = divided.groupby([*keys, "parts"], observed=True, sort=False)["value"]
     leap = (divided["parts"] == 365) & divided["year"].map(calendar.isleap).astype(bool)
     enough = groups.transform("size") >= (divided["parts"] + leap if whole else 1)
-    years = divided.assign(value=groups.transform("sum" if add else "mean"))[enough.to_numpy()]
+    years = divided.assign(value=groups.transform("sum" if add else "mean"))
+    if "se" in years:  # as for independent errors
+        squares = (divided["se"] ** 2).groupby(groups.ngroup().to_numpy())
+        years["se"] = squares.transform("sum", skipna=False) ** 0.5
+        years["se"] /= 1 if add else groups.transform("size")
+    years = years[enough.to_numpy()]
     kept = pd.concat([table[table["parts"] == 1], years.drop_duplicates(keys)])
     kept = kept.drop_duplicates(keys)
     if steps := [PART_NAMES[parts] for parts in kept["parts"].unique() if parts > 1]:

@@ -7,6 +7,7 @@ among parish numbers is not Afghanistan.
 import re
 import unicodedata
 from collections import Counter
+from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
@@ -78,7 +79,9 @@ def identify(sheet: Sheet, roles: Roles) -> tuple[pd.Categorical, pd.DataFrame]:
     if headings:
         codes, names = _in_common_terms(sheet, labels["code"], labels["name"])
         local = role_of(roles.get("name", ""))[0] == "local"
-        units = _within_countries(_resolve(sheet, codes, names, headings, local), places)
+        # What is said of the larger places' labels is of no interest if none is a unit.
+        noted = replace(sheet, notes=[]) if all(places) else sheet
+        units = _within_countries(_resolve(noted, codes, names, headings, local), places)
     else:
         units = _resolve(sheet, labels["code"], places, countries.plain_words(roles["local"]), True)
     blank = np.array([not unit.code for unit in units])[combined]

@@ -39,7 +39,8 @@ _ROLES = {
     "statistikkvariabel tiedot",
     "variant": "variant",
     "projection": "projection projected isprojection forecast",
-    "source": "source datasource",
+    "source": "source datasource sourcetype sources quelle fuente fonte bron kalla kilde survey",
+    "method": "method estimationmethod methode metodo",
     "origin": "origin iso3o isoo codeo countryo from country1 iso31 iso1 reporter exporter",
     "destination": "destination iso3d isod coded countryd to country2 iso32 partner importer",
 }
@@ -96,6 +97,12 @@ _INDICATORS = {
     "fertility rate children per women|totferrt",
     "e0": "e0|lex|life expectancy|life expectancy at birth|life expectancy at birth years|"
     "life expectancy years|period life expectancy at birth|sp dyn le00",
+    "marital_fertility": "marital fertility|ig|i g|index marital fertility|marital fertility index|"
+    "marital fertility ig|ig marital fertility|index marital fertility ig|coale ig|coale s ig",
+    "imr": "imr|infant mortality rate|infant mortality|mortality rate infant|infant death rate|"
+    "sp dyn imrt|infmorrt|death rate infant|infant mortality rate imr",
+    "u5mr": "u5mr|under 5 mortality rate|under 5 mortality|mortality rate under 5|sh dyn mort|"
+    "under 5 mortality rate u5mr|child mortality 0 5 year olds dying",
     "sex_ratio_at_birth": "sex ratio at birth|srb",
 }
 _INDICATOR_OF = {
@@ -103,7 +110,13 @@ _INDICATOR_OF = {
     for name, cores in _INDICATORS.items()
     for rank, core in enumerate(cores.split("|"))
 }
-_PLURALS = {"births": "birth", "deaths": "death", "rates": "rate"}
+_PLURALS = {"births": "birth", "deaths": "death", "rates": "rate", "five": "5"}
+# "Infant deaths per 1,000 live births", alone or as the unit of a rate.
+_PER_BIRTH = re.compile(
+    r"(?P<rate>.*(mortality|rate|imr|u5mr).*?)?(?P<who>infant )?(deaths? )?"
+    r"(?P<age>under (age )?(5|five) )?(deaths )?"
+    r"(per|pour|por|je) ?(1 ?000|thousand|100) (live ?)?(births?|born)"
+)
 _FILLERS = re.compile(
     r"\b(sex (all|total)|age all|hist|hmd|both sexes|variant \w+|mid ?year|as of|"
     r"by sex|crude|annual|average|mean|live|registered|x|on|for|"
@@ -209,6 +222,12 @@ def is_group(label: str) -> bool:
     return bool(_GROUP.fullmatch(plain_words(label)))
 
 
+def divides_people(heading: str) -> bool:
+    """Whether a column's rows are different people, and not different accounts of the same."""
+    about_source = re.search(r"(?i)source|survey|series|method|stud(y|ies)|data", heading)
+    return not (about_source or is_auxiliary(heading))
+
+
 def is_unit_of_measure(label: str) -> bool:
     words = in_english(plain_words(label.replace("%", " per cent ")))
     is_unit = _UNIT_OF_MEASURE.fullmatch(words) and not re.fullmatch(r"(unit|number) \w+", words)
@@ -296,6 +315,9 @@ def _literal_meaning(heading: str) -> Meaning | None:
         return Meaning("gdp_per_head", True, rank)
 
     per = _PER.search(words)
+    if of_births := _PER_BIRTH.fullmatch(words):
+        who = of_births["who"] or ("under 5" if of_births["age"] else "")
+        words = f"{of_births['rate']} {who}" if of_births["rate"] else f"{who} mortality"
     words, multiple = _PER.sub(" ", words), 1.0
     for pattern, factor in _MULTIPLES.items():
         words, found = re.subn(rf"\b({pattern})\b", " ", words)
@@ -305,7 +327,9 @@ def _literal_meaning(heading: str) -> Meaning | None:
     name, rank = _INDICATOR_OF.get(core_words, ("", 0))
     if per:
         name = {"births": "cbr", "deaths": "cdr"}.get(name, name)
-    if name in ("cbr", "cdr"):
+    if name in ("cbr", "cdr") and of_births:
+        return None
+    if name in ("cbr", "cdr", "imr", "u5mr"):
         denominator = _DENOMINATORS.get(per[1].replace(" ", ""), 1000) if per else 1000
         return Meaning(name, True, rank, 1000 / denominator, bool(per))
     return Meaning(name, True, rank, multiple) if name and not per else None
