@@ -21,6 +21,7 @@ from bayes_demo.data.panel import RATES, Panel, with_note
 from bayes_demo.data.phrases import counted, listing
 from bayes_demo.data.readers.options import Needs
 from bayes_demo.data.readers.sheet import Piece, Series
+from bayes_demo.data.readers.vocabulary import meaning_of
 
 _FIRST_COLUMNS = ("cbr", "cdr", "population", "gdp_per_head")
 _KEYS_OF = {"pairs": ["origin", "destination"], "attributes": ["code"]}
@@ -36,26 +37,11 @@ def merge(pieces: list[Piece], needs: Needs, notes: Iterable[str] = ()) -> Panel
     for rate in RATES:
         if rate in needs:
             merger.add_rates_from_counts(rate, offered)
-    counts = {rates.COUNT_OF[rate] for rate in RATES if rate in needs}
-    kept = []
-    for series in (series for some in offered.values() for series in some):
-        by_heading = series.own_name != series.name and needs.asks_for(series.own_name)
-        if by_heading:
-            kept.append(_renamed(series))
-            merger.used.add((series.file, series.name))
-        behind_rate = series.name in counts and (series.file, series.name) in merger.ingredients
-        if series.name in needs or behind_rate or (series.folder is None and not by_heading):
-            kept.append(series)
-    frame = merger.frame(_by_name(kept))
+    frame = merger.frame(_by_name(merger.needed(offered, needs)))
 
     tables = _merge_tables(pieces, needs, merger.notes)
-    named = {
-        name
-        for p in pieces
-        if p.series or not p.in_folder
-        for name in p.tables
-        if not p.in_folder or name == "attributes"
-    }
+    named = {name for piece in pieces if not piece.in_folder for name in piece.tables}
+    named |= {"attributes" for piece in pieces if piece.series and "attributes" in piece.tables}
     tables = {name: table for name, table in tables.items() if name in needs or name in named}
     if merger.observations:
         tables["observations"] = pd.concat(merger.observations, ignore_index=True)
@@ -75,6 +61,7 @@ def merge(pieces: list[Piece], needs: Needs, notes: Iterable[str] = ()) -> Panel
             name
             for name, table in piece.tables.items()
             if name in tables or ("source" in table and table["source"].iloc[0] in sources)
+            if name != "attributes" or not piece.series
         ]
         if not taken and (piece.in_folder or not piece.projections):
             idle.append(piece.label)
@@ -94,6 +81,13 @@ def merge(pieces: list[Piece], needs: Needs, notes: Iterable[str] = ()) -> Panel
         names = listing(empty.unique(), 40)
         return with_note(panel, f"Skipped, with no values in the columns that were read: {names}.")
     return panel
+
+
+def _is_asked_by_heading(series: Series, needs: Needs) -> bool:
+    """A column headed cbr that was declared to be something else is no cbr."""
+    meaning = meaning_of(series.own_name)
+    is_standard = meaning.known and meaning.name == series.own_name
+    return series.own_name != series.name and needs.asks_for(series.own_name) and not is_standard
 
 
 def _renamed(series: Series) -> Series:
@@ -168,7 +162,7 @@ class _Merger:
         self.codes = codes.astype("str")
         self.notes: list[str] = []
         self.used: set[tuple[str, str]] = set()  # file and indicator
-        self.ingredients: set[tuple[str, str]] = set()
+        self._counts: set[tuple[str, str]] = set()  # those that gave a rate
         self.observations: list[pd.DataFrame] = []
         self._derivations: dict[int, tuple[str, list[tuple[str, str]]]] = {}
 
@@ -184,8 +178,20 @@ class _Merger:
                     offered[rate].append(found[0])
                     parts = [(counts.file, counts.name), (population.file, population.name)]
                     self._derivations[id(found[0])] = (found[1], parts)
-                    self.ingredients.update(parts)
+                    self._counts.add(parts[0])
                     counts = replace(counts, values=counts.values.drop(found[0].values.index))
+
+    def needed(self, offered: dict[str, list[Series]], needs: Needs) -> list[Series]:
+        """All that named files hold. From folders, what is asked for and the counts behind it."""
+        kept = []
+        for series in (series for some in offered.values() for series in some):
+            if by_heading := _is_asked_by_heading(series, needs):
+                kept.append(_renamed(series))
+                self.used.add((series.file, series.name))
+            is_needed = series.name in needs or (series.file, series.name) in self._counts
+            if is_needed or (series.folder is None and not by_heading):
+                kept.append(series)
+        return kept
 
     def frame(self, offered: dict[str, list[Series]]) -> pd.DataFrame:
         """One row per unit and year, with the winning value of each indicator."""

@@ -43,6 +43,12 @@ def test_every_value_of_a_year_is_an_observation(write):
     assert_frame_equal(again.tables["observations"], panel.tables["observations"])
 
 
+def test_decimal_years_are_months_only_within_one_source():
+    frame = pd.DataFrame({"iso3": "TCD", "year": [2000 + i / 12 for i in range(24)], "tfr": 6.0})
+    assert len(read(frame.assign(source=["old"] * 12 + ["new"] * 12)).frame) == 2
+    assert len(read(frame.assign(source=["DHS", "MICS"] * 12)).frame) == 24
+
+
 def test_observations_follow_the_file_that_wins(write):
     other = write("iso3,year,tfr\nMLI,1990,5\nNER,1990,8\n", "other.csv")
     merged = read(other, read(write(SURVEYS)))

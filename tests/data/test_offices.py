@@ -129,6 +129,40 @@ FILES = {
         "parish,year,deaths\nEd,1800,30\nEd,1801,31\n,,61\n",
         {"deaths": {("Ed", 1800): 30, ("Ed", 1801): 31}},
     ),
+    "pivot.csv": (
+        "Country,Year,Births\nChad,1900,30\nChad Total,,30\nMali,1900,10\nMali Total,,10\n"
+        "Grand Total,,40\n",
+        {"births": {("TCD", 1900): 30, ("MLI", 1900): 10}},
+    ),
+    "birth_rates.csv": (
+        "year,FI,NO\n1900,32,29\n", {"cbr": {("FIN", 1900): 32, ("NOR", 1900): 29}},
+    ),
+    "Wales.csv": (
+        'Year,Total Fertility Rate (TFR)1,"Crude Birth Rate (CBR): all births per 1,000 '
+        'population of all ages"\n2010,1.9,11.5\n',
+        {"cbr": {("Wales", 2010): 11.5}, "tfr": {("Wales", 2010): 1.9}},
+    ),
+    "genesis.csv": (
+        "Gestorbene: Deutschland,,\n,männlich,weiblich\n1950,400,380\n1951,410,385\n____\n"
+        "Stand: 01.01.2024\n",
+        {"deaths_male": {("DEU", 1950): 400, ("DEU", 1951): 410},
+         "deaths_female": {("DEU", 1950): 380, ("DEU", 1951): 385},
+         "deaths": {("DEU", 1950): 780, ("DEU", 1951): 795}},
+    ),
+    "defunciones.csv": (
+        "Kod,Provincias,Periodo,Defunciones\n3,Soria,2021,950\n4,Lugo,2021,5.120\n",
+        {"deaths": {("Soria", 2021): 950, ("Lugo", 2021): 5120}},
+    ),
+    "France.csv": (
+        "Année,Espérance de vie à la naissance,Mortalité infantile (pour 1 000 enfants nés vivants)"
+        "\n1950,66.5 [66.1-66.9],52\n",
+        {"e0": {("FRA", 1950): 66.5}, "imr": {("FRA", 1950): 52}},
+    ),
+    "infant_mortality.csv": ("country,1950\nChad,190\n", {"imr": {("TCD", 1950): 190}}),
+    "chart.csv": (
+        "Entity,Code,Year,Under-five mortality rate\nChad,TCD,1990,21.5\n",
+        {"u5mr": {("TCD", 1990): 215}},
+    ),
     "owid.csv": (
         "Entity,Code,Year,Death rate\nNorway,NOR,2023,8\nNorway,NOR,2024,8.1\n",
         {"cdr": {("NOR", 2023): 8}},
@@ -274,6 +308,19 @@ def test_a_file_that_yields_nothing_is_an_error(write):
     panel = read(write("country,year,wage\nChad,1950,3\n", "folder/a.csv").parent, needs=["cbr"])
     with pytest.raises(InputError, match="lack cbr, needed for this model; they hold wage"):
         panel.require("cbr")
+
+
+def test_a_footer_is_not_a_list_of_empty_units(write):
+    panel = read(write("region,1990,1991\nOtago,900,910\nNelson,,\nSymbols:,,\nP provisional,,\n"),
+                 indicator="births")  # fmt: skip
+    assert "table.csv: skipped 1 unit with no values: Nelson." in panel.notes
+
+
+def test_a_vague_heading_is_named_and_a_declared_one_is_not_read_twice(write):
+    notes = read(write("country,year,Mortality\nChad,1950,28\n")).notes
+    assert "took 'Mortality' for cdr" in " ".join(notes)
+    path = write("country,year,cbr\nChad,1950,28\n")
+    assert read(path, indicator="cbr=cdr", needs=["cbr", "cdr"]).indicators == ("cdr",)
 
 
 def test_empty_units_and_unused_columns_are_named(write):

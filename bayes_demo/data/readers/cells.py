@@ -26,8 +26,11 @@ _FOOTNOTE = (
 )
 _FOOTNOTES = re.compile(rf"(?:\s*(?:{_FOOTNOTE}))+$|^[*†]+")
 _UNMARKED = re.compile(r"[A-Za-z0-9._-]+( [A-Za-z0-9._-]+)*")
-# What may follow a number: also Eurostat's flags, other offices' letters, and the per mille sign.
-_MARKS = rf"(\s+[bcdefimnprsuz]{{1,3}}|\s+[EPR]|\s+\d\)|[\s\xa0]*({_FOOTNOTE}|‰|\([a-z]\)))+$"
+_RANGE = "\\[[\\d.]+ ?[-\u2013] ?[\\d.]+\\]"
+# What may follow a number: also offices' flags, the per mille sign, and an interval.
+_MARKS = (
+    rf"(\s+[bcdefimnprsuz]{{1,3}}|\s+[EPR]|\s+\d\)|[\s\xa0]*({_FOOTNOTE}|‰|\([a-z]\)|{_RANGE}))+$"
+)
 _PLAIN = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # East Asian keyboards
 _SUFFIXES = {"k": 1e3, "M": 1e6, "B": 1e9}  # Gapminder writes 12.3k

@@ -1,13 +1,11 @@
 """Each row's unit, time, sex and age, and the rows that hold no data."""
 
 import datetime
-import re
 
 import numpy as np
 import pandas as pd
 
 from bayes_demo.arrays import BoolArray
-from bayes_demo.data.countries import is_total
 from bayes_demo.data.phrases import counted, quoted
 from bayes_demo.data.readers import cells as parse
 from bayes_demo.data.readers import labels, times, units
@@ -16,12 +14,11 @@ from bayes_demo.data.readers.measures import Rows, decimal_of
 from bayes_demo.data.readers.roles import Roles, has_unit
 from bayes_demo.data.readers.sheet import NotATableError, Sheet
 
-_SUMMARY = re.compile(r"(?i)((grand |sub ?)?totals?|sum|summe|average|mean|median|all years)\b")
 _YES = {"1", "true", "yes", "y", "t"}
 
 
-def keyed_rows(sheet: Sheet, roles: Roles, measures: list[str], subject: str = "") -> Rows:
-    """Read the keys, and drop from the sheet the rows that hold no data."""
+def keyed_rows(sheet: Sheet, roles: Roles, measures: list[str], said: list[str]) -> Rows:
+    """Read the keys, and drop the rows that hold no data. `said` names what the values are."""
     time = times.read_times(sheet.cells[roles["year"]])
     dated = ~np.isnan(time["year"])
     if not dated.all():
@@ -44,11 +41,9 @@ def keyed_rows(sheet: Sheet, roles: Roles, measures: list[str], subject: str = "
 
     codes, described = units.identify(sheet, roles)
     keys = pd.DataFrame({"code": codes, **time}, index=sheet.cells.index, copy=False)
-    names = {words.meaning_of(name).name for name in (*measures, subject)}
+    names = {words.meaning_of(name).name for name in (*measures, *said)}
     has_counts = bool(names & {"births", "deaths"})
-    sources = [sheet.cells[roles[role]] for role in ("source", "method") if role in roles]
-    # Surveys have decimal years, which may fall a quarter apart by chance.
-    if has_counts or "within" in keys or not any(column.nunique() > 1 for column in sources):
+    if "within" in keys or not _are_surveys(sheet, roles, keys):
         keys = times.settle_parts(keys, has_counts=has_counts)
     if has_counts and "within" in time and "within" not in keys and "part" not in roles:
         sheet.note("each date is taken to stand for its whole year.")
@@ -73,6 +68,19 @@ def keyed_rows(sheet: Sheet, roles: Roles, measures: list[str], subject: str = "
     if not has_unit(roles):
         rows.remedy_for_repeats = "No column names the country or unit: add one, headed country."
     return rows
+
+
+def _are_surveys(sheet: Sheet, roles: Roles, keys: pd.DataFrame) -> bool:
+    """Decimal years may fall a quarter apart by chance; but then they are from other sources."""
+    headings = [h for h in sheet.cells if h.lower().endswith("_source")]
+    headings += [roles[role] for role in ("source", "method") if role in roles]
+    if not headings or not (keys["year"] % 1).any():
+        return False
+    order = np.lexsort((keys["year"], keys["code"].array.codes))
+    sources = sheet.cells.groupby(headings, observed=True, dropna=False).ngroup().to_numpy()
+    gaps = np.diff(keys["year"].to_numpy()[order])
+    close = (np.diff(keys["code"].array.codes[order]) == 0) & (gaps > 0) & (gaps < 0.9)
+    return 2 * np.count_nonzero(np.diff(sources[order])[close]) > close.sum()
 
 
 def _projected(sheet: Sheet, roles: Roles, year: pd.Series) -> BoolArray:
@@ -106,9 +114,7 @@ def _check_undated(sheet: Sheet, roles: Roles, measures: list[str], where: BoolA
         roles.get(role) for role in ("sex", "age", "part", "indicator", "source", "method")
     }
     for heading in set(undated) - set(measures) - divisions if has_value.any() else ():
-        has_value &= ~parse.mapped(
-            undated[heading], lambda t: bool(_SUMMARY.match(t) or is_total(t))
-        )
+        has_value &= ~parse.mapped(undated[heading], labels.is_summary)
     if has_value.any():
         text = parse.as_text(undated[roles["year"]][has_value].iloc[0])
         raise sheet.error(

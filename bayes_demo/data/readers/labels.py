@@ -10,6 +10,10 @@ from bayes_demo.data.countries import is_total, plain_words
 from bayes_demo.data.readers import languages
 from bayes_demo.data.readers.cells import without_marks
 
+_SUMMARY = re.compile(
+    r"(?i)^((grand |sub ?)?totals?|sum|summe|average|mean|median|all years)\b| (sub)?total$"
+)
+
 
 def _words(text: str) -> str:
     return plain_words(without_marks(text))
@@ -19,6 +23,11 @@ def is_everyone(text: str) -> bool:
     """Whether a label stands for all sexes, ages, months or whatever its column divides by."""
     words = _words(text)
     return words in ("", "t", "tt", "z", "persons", "not applicable") or is_total(words)
+
+
+def is_summary(text: str) -> bool:
+    """Whether a label opens a row of sums or means: "Total", "Average", "Chad Total"."""
+    return bool(_SUMMARY.search(text) or is_total(text))
 
 
 def is_unknown(text: str) -> bool:

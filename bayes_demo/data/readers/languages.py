@@ -63,9 +63,19 @@ NUMBERS = {
 }
 
 _IN_ENGLISH = {
+    "total fertility rate": r"indicateur conjoncturel de fecondite|zusammengefasste geburtenziffer|"
+    r"indicador coyuntural de fecundidad|indice sintetico de fecundidade?|figli per donna|"
+    r"numero medio di figli per donna|totaal vruchtbaarheidscijfer|summerad fruktsamhet|"
+    r"samlet fruktbarhetstall|samlet fertilitet|kokonaishedelmallisyysluku",
+    "life expectancy": r"esperance de vie|esperan[zc]a de vida|speranza di vita|lebenserwartung|"
+    r"levensverwachting|medellivslangd|forventet levealder|middellevetid|elinajanodote",
+    "at birth": r"a la naissance|al nacer|al nacimiento|a nascenca|alla nascita|bei( der)? geburt",
+    "infant mortality": r"sauglingssterblichkeit|zuigelingensterfte|spadbarnsdodlighet",
+    "1 january": r"(op|am|au|al?) 1(er)? (de )?(januari?|janvier|enero|gennaio)",
     "birth rate": r"natalite|natalidade?|natalita|geburten(rate|ziffer)|geboortecijfer|fodelsetal",
     "death rate": r"mortalite|mortalidade?|mortalita|sterbe(rate|ziffer)|sterftecijfer|dodstal",
     "births": r"geburten|(lebend ?)?geborene|lebendgeburten|naissances( vivantes)?|nes vivants|"
+    r"enfants nes vivants|"
     r"nacimientos|nacidos( vivos)?|nascimentos|(nados|nascidos) vivos|nati( vivi)?|nascite|"
     r"geboorten|levend ?geboren(en| kinderen)?|(levande ?)?fodda|(levende ?)?fødte|"
     r"(elavana )?syntyneet|urodzenia( zywe)?",

@@ -86,7 +86,11 @@ def _years_across(roles: Roles, dated: dict[str, tuple[str, str]]) -> Stacking:
 
 def _across(sheet: Sheet, roles: Roles, one_indicator: bool) -> Stacking:
     """Ages, months or places in the headings of a table with a year column."""
-    free = [h for h in free_columns(sheet, roles) if not words.is_auxiliary(h)]
+    free = free_columns(sheet, roles)
+    coded = sum(len(h) == 2 and h.isupper() for h in free) > 1  # NO beside SE is Norway
+    free = [
+        h for h in free if not words.is_auxiliary(h) or (coded and h.isupper() and find_country(h))
+    ]
     ages = [heading for heading in free if labels.read_age(heading) >= 0]
     parts = [heading for heading in free if labels.read_part(heading)]
     if "part" not in roles and len(parts) >= 4 and find.kind_of(parts) == "part":
@@ -188,8 +192,11 @@ def _fill_down_keys(sheet: Sheet, roles: Roles) -> None:
         blank = column.isna() | (column == "")
         if blank.iloc[0] or not blank.any():
             continue
-        rest = sheet.cells.drop(columns=roles[role])
-        rows = (rest.notna() & (rest != "")).sum(axis="columns") > 1
+        rows = find.filled_cells(sheet.cells.drop(columns=roles[role])) > 1
+        if role == "year":  # a sum over the years has none
+            for heading in (roles[unit] for unit in UNIT_ROLES if unit in roles):
+                sums = parse.mapped(sheet.cells[heading], labels.is_summary)
+                rows &= ~sums | sheet.cells[heading].duplicated(keep=False)
         repeated = (column == column.shift()) & ~blank
         if blank[rows].sum() >= max(2, rows.sum() / 2) and not repeated.any():
             sheet.cells[roles[role]] = column.mask(blank & rows).ffill()
@@ -202,7 +209,7 @@ def _fill_down_units(sheet: Sheet, roles: Roles) -> None:
     blank = (names.isna() | (names == "")).all(axis="columns")
     if not headings or not blank.any():
         return
-    filled = (sheet.cells.notna() & (sheet.cells != "")).sum(axis="columns") > 1
+    filled = find.filled_cells(sheet.cells) > 1
     repeated = (names == names.shift()).all(axis="columns") & ~blank
     nested = blank.mean() >= 0.5 and not repeated.any()
     if (blank & filled).any() and (nested or not names[~blank].duplicated().any()):

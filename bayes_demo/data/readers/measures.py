@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayes_demo.arrays import FloatArray
+from bayes_demo.arrays import BoolArray, FloatArray
 from bayes_demo.data.countries import is_total
 from bayes_demo.data.panel import NEVER_NEGATIVE, RATES
 from bayes_demo.data.phrases import counted, quoted
@@ -66,6 +66,8 @@ class Rows:
                 ),
                 cells.index[first],
             )
+        if whole and found.ambiguous.any() and _points_group_digits(cells, found.ambiguous):
+            found = parse.read_numbers(cells, ",")
         if found.ambiguous.any():
             first = int(found.ambiguous.argmax())
             # People are counted whole; otherwise a point is taken as the decimal sign.
@@ -193,6 +195,12 @@ class Rows:
 
 _UNIT_KEYS = ("code", "origin", "destination")
 _PART_OF_YEAR = {2: "half", 4: "quarter", 12: "month", 52: "week", 365: "a day of month"}
+
+
+def _points_group_digits(cells: pd.Series, ambiguous: BoolArray) -> bool:
+    """Whoever wrote 1.400 as a decimal would not write 950 without its zeros."""
+    padded = cells[ambiguous].str.fullmatch(r"\d+\.\d\d0")
+    return bool(padded.any() and cells.str.fullmatch(r"[1-9]\d{0,2}").any())
 
 
 def count_and_sex(name: str) -> tuple[str, str]:

@@ -261,6 +261,16 @@ def _owid(sheet: Sheet, headings: Headings) -> None:
     if first != ["entity", "code", "year"] and not (is_named and first[:2] == ["entity", "year"]):
         return
     sheet.publisher, sheet.credit = "Our World in Data", credits.OUR_WORLD_IN_DATA
+    for heading in sheet.cells:
+        meaning = meaning_of(heading)
+        unstated = meaning.name in ("imr", "u5mr") and not meaning.states_unit
+        unstated &= heading.lower() != meaning.name  # the publisher spells them out
+        if unstated and not (parse.read_numbers(sheet.cells[heading]).values > 100).any():
+            sheet.cells = sheet.cells.rename(columns={heading: f"{heading} per 100 births"})
+            sheet.note(
+                f"{meaning.name} is taken to be in per cent, as in the publisher's charts. If it "
+                f"is not, head the column '{meaning.name} per 1000'."
+            )
     # Its long series continue with the UN's projections, and do not always say where.
     last = np.nanmax(times.read_times(sheet.cells[headings["year"]])["year"], initial=0)
     of_deaths = "cdr" in {mentioned(sheet.file), *(meaning_of(h).name for h in sheet.cells)}

@@ -42,6 +42,10 @@ def sample(column: pd.Series) -> list[str]:
     return [text for text in texts if not parse.is_blank(text)]
 
 
+def filled_cells(cells: pd.DataFrame) -> pd.Series:
+    return (cells.notna() & (cells != "")).sum(axis="columns")
+
+
 def _most(texts: list[str], test: Callable[[str], object]) -> bool:
     return 2 * sum(bool(test(text)) for text in texts) > len(texts)
 
@@ -86,7 +90,7 @@ def _fits(role: str, heading: str, column: pd.Series) -> bool:
         return bool(texts) and not (is_vague and kind_of(texts) not in ("", "part"))
     if role == "age":
         return any(labels.read_age(text) >= 0 for text in texts)
-    if role == "method" or plain_words(heading) == "survey":
+    if role == "method":
         return is_text(column)
     if role == "indicator":
         return is_text(column) and kind_of(texts) != "unit of measure"
@@ -202,8 +206,9 @@ def guess_year(sheet: Sheet, roles: Roles) -> None:
         roles["year"] = "(period)"
         sheet.cells["(period)"] = (first + "-" + last).str.strip("-")
         return
+    body = sheet.cells[filled_cells(sheet.cells) > 1]  # without the footers
     for heading in sorted(free_columns(sheet, roles), key=words.is_auxiliary):
-        texts = [text for text in sample(sheet.cells[heading]) if re.search(r"\d", text)]
+        texts = [text for text in sample(body[heading]) if re.search(r"\d", text)]
         years = np.array([times.read_time(text).first for text in texts if len(text) < 30])
         if meaning_of(heading).known or len(years) < (1 if "Unnamed" in heading else 2):
             continue

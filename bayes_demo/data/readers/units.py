@@ -4,6 +4,7 @@ A label is judged by the company it keeps: Georgia among American states is a st
 among parish numbers is not Afghanistan.
 """
 
+import itertools
 import re
 import unicodedata
 from collections import Counter
@@ -100,6 +101,7 @@ def keep_rows(sheet: Sheet, roles: Roles, kept: BoolArray, lacking: str) -> None
         left, gone = (parse.distinct(sheet.cells[heading][rows])[1] for rows in (kept, ~kept))
         staying = {countries.plain_words(label) for label in left} | {""}
         # Footers and second rows of headings stand in the same column.
+        gone = list(itertools.takewhile(lambda label: not label.endswith(":"), gone))
         lost = [
             label
             for label in gone
@@ -308,6 +310,7 @@ def _unit_of_whole_sheet(sheet: Sheet) -> Unit:
         if match and (match.certain or in_full) and not word_of_name:
             return Unit(match.code, countries.country_table().at[match.code, "name"], "country")
     label = own[0] or own[1] or "unnamed"
+    label = label if re.search(r"[^\W\d]", label) else sheet.tab or stem
     return Unit(label, label, "other")
 
 

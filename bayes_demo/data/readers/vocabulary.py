@@ -39,8 +39,8 @@ _ROLES = {
     "statistikkvariabel tiedot",
     "variant": "variant",
     "projection": "projection projected isprojection forecast",
-    "source": "source datasource sourcetype sources quelle fuente fonte bron kalla kilde survey",
-    "method": "method estimationmethod methode metodo",
+    "source": "source datasource sourcetype sources quelle fuente fonte bron kalla kilde",
+    "method": "method estimationmethod recordtype methode metodo survey",
     "origin": "origin iso3o isoo codeo countryo from country1 iso31 iso1 reporter exporter",
     "destination": "destination iso3d isod coded countryd to country2 iso32 partner importer",
 }
@@ -58,7 +58,8 @@ _AUXILIARY = re.compile(
     r"|^(index|rows?|row ?(names?|number)|id|no|nr|status|(obs|observation|conf|data) status.*|"
     r"reliability|record type|author|source.*|decimals|sort ?order|last (update|observed)|vector|"
     r"coordinate|terminated|base per(iod)?|reference period|"
-    r"mid ?period|age ?(end|grp ?span)|day of week|dguid)$"
+    r"mid ?period|(time|age) ?mid|"
+    r"age ?(end|grp ?span)|day of (week|year)|dguid|revision|kode?)$"
     rf"|^(code|codigo|codice|cod|id) | ({_CODE.replace('no|', '')})$"
 )
 # Headings and labels that divide a population otherwise than by place.
@@ -95,14 +96,14 @@ _INDICATORS = {
     "tfr": "tfr|fertility rate|fertility|children per woman|children per woman fertility|"
     "fertility rate birth per woman|fertility rate children per woman|sp dyn tfrt|"
     "fertility rate children per women|totferrt",
-    "e0": "e0|lex|life expectancy|life expectancy at birth|life expectancy at birth years|"
+    "e0": "e0|lex|life exp|life expect|life expectancy|life expectancy at birth|life expectancy at birth years|"
     "life expectancy years|period life expectancy at birth|sp dyn le00",
     "marital_fertility": "marital fertility|ig|i g|index marital fertility|marital fertility index|"
-    "marital fertility ig|ig marital fertility|index marital fertility ig|coale ig|coale s ig",
+    "marital fertility ig|ig marital fertility|index marital fertility ig|coale s ig",
     "imr": "imr|infant mortality rate|infant mortality|mortality rate infant|infant death rate|"
-    "sp dyn imrt|infmorrt|death rate infant|infant mortality rate imr",
+    "sp dyn imrt|infmorrt|death rate infant",
     "u5mr": "u5mr|under 5 mortality rate|under 5 mortality|mortality rate under 5|sh dyn mort|"
-    "under 5 mortality rate u5mr|child mortality 0 5 year olds dying",
+    "child mortality 0 5 year olds dying",
     "sex_ratio_at_birth": "sex ratio at birth|srb",
 }
 _INDICATOR_OF = {
@@ -110,7 +111,8 @@ _INDICATOR_OF = {
     for name, cores in _INDICATORS.items()
     for rank, core in enumerate(cores.split("|"))
 }
-_PLURALS = {"births": "birth", "deaths": "death", "rates": "rate", "five": "5"}
+_PLURALS = {"births": "birth", "deaths": "death", "rates": "rate", "five": "5", "under5": "under 5"}
+PER_THOUSAND = ("cbr", "cdr", "imr", "u5mr")
 # "Infant deaths per 1,000 live births", alone or as the unit of a rate.
 _PER_BIRTH = re.compile(
     r"(?P<rate>.*(mortality|rate|imr|u5mr).*?)?(?P<who>infant )?(deaths? )?"
@@ -144,6 +146,8 @@ _MENTIONS = {
     "gdp_per_head": r"(gdp|income) ?(per ?(head|capita|person)|pc)",
     "tfr": r"tfr|total fertility",
     "e0": r"life expectancy",
+    "imr": "imr",
+    "u5mr": "u5mr",
 }
 _COUNT_MENTIONS = {
     "births": "births?",
@@ -156,6 +160,10 @@ _UNINFORMATIVE = {"", "value", "values", "obs value", "val", "rate", "rates", "d
                   "wert", "valor", "valore", "waarde", "anzahl", "antal", "nombre",
                   "both sexes"}  # fmt: skip
 _BRACKETS = re.compile(r"\s*[(\[](?:[^()\[\]]|\([^()]*\))*[)\]]")
+# A name, and then what it means: "Birth rate: all births per 1,000 population of all ages".
+_DEFINED = re.compile(
+    r"(?i)(.*rate.*): (?:all |live )*(?:births|deaths) (per [\d, ]+ population)( of all ages)?"
+)
 _CITATION = re.compile(
     r"\b(based on|sources?|from|after|et al|table|owid|un|wpp|hmd|hfd|who|oecd|eurostat|maddison|"
     r"world bank|wdi|gapminder|clio infra|ons|insee|ine|scb|census|[a-z]+ (1[5-9]|20)\d\d[a-z]?)\b"
@@ -277,7 +285,9 @@ def _plain(heading: str) -> str:
 @lru_cache(maxsize=4096)
 def meaning_of(heading: str) -> Meaning:
     """The indicator that a heading names, with the factor that brings it to our units."""
-    bare = without_marks(heading)
+    bare = re.sub(r"(?i)(\)|rates?)\d(,\d)*$", r"\1", without_marks(heading))  # a raised number
+    if defined := _DEFINED.fullmatch(bare):
+        bare = f"{defined[1]} {defined[2]}"
     for spelling in dict.fromkeys([bare, _spaced(bare)]):
         if meaning := _literal_meaning(spelling):
             return meaning
@@ -323,13 +333,15 @@ def _literal_meaning(heading: str) -> Meaning | None:
         words, found = re.subn(rf"\b({pattern})\b", " ", words)
         multiple = factor if found else multiple
     core = dict.fromkeys(_PLURALS.get(word, word) for word in _FILLERS.sub(" ", words).split())
-    core_words = re.sub(r"^(cbr|cdr) \w+ rate$|^\w+ rate (cbr|cdr)$", r"\1\2", " ".join(core))
-    name, rank = _INDICATOR_OF.get(core_words, ("", 0))
+    name, rank = _INDICATOR_OF.get(" ".join(core), ("", 0))
+    for short in core.keys() & _INDICATORS.keys() if not name else ():  # "Birth rate (CBR)"
+        if _INDICATOR_OF.get(" ".join(w for w in core if w != short), ("",))[0] == short:
+            name = short
     if per:
         name = {"births": "cbr", "deaths": "cdr"}.get(name, name)
     if name in ("cbr", "cdr") and of_births:
         return None
-    if name in ("cbr", "cdr", "imr", "u5mr"):
+    if name in PER_THOUSAND:
         denominator = _DENOMINATORS.get(per[1].replace(" ", ""), 1000) if per else 1000
         return Meaning(name, True, rank, 1000 / denominator, bool(per))
     return Meaning(name, True, rank, multiple) if name and not per else None
@@ -346,6 +358,9 @@ def multiple_in(text: str) -> float:
 def mentioned(text: str) -> str:
     """The one indicator that a title or a file name mentions, or ""."""
     words = in_english(plain_words(_spaced(text)))
+    infant = r"\b(infant mortality|mortality rate infant|imr)\b"
+    words = re.sub(r"\bunder ?(5|five) mortality\b", "u5mr", re.sub(infant, "imr", words))
+    words = re.sub(r"(imr|u5mr) .*", r"\1", words)  # its unit mentions deaths and births
     if _QUALIFIED.search(words):
         return ""
     for mentions in (_MENTIONS, _COUNT_MENTIONS):
