@@ -26,6 +26,7 @@ WONDER = (
     "Notes,Year,Year Code,State,State Code,Deaths,Population,Crude Rate\n"
     ",2001,2001,Georgia,13,64000,8000000,800.0\n"
     ",2001,2001,Arizona,04,Suppressed,5000000,Unreliable\n"
+    ",2002 (provisional and partial),2002,Georgia,13,9000,8000000,112.5\n"
     "Total,2001,2001,,,117000,13000000,900.0\nTotal,,,,,117000,13000000,900.0\n"
     "---\nDataset: Deaths\n"
 )

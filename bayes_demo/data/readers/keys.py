@@ -1,12 +1,13 @@
 """Each row's unit, time, sex and age, and the rows that hold no data."""
 
 import datetime
+import re
 
 import numpy as np
 import pandas as pd
 
 from bayes_demo.arrays import BoolArray
-from bayes_demo.data.phrases import counted, quoted
+from bayes_demo.data.phrases import counted, listing, quoted
 from bayes_demo.data.readers import cells as parse
 from bayes_demo.data.readers import labels, times, units
 from bayes_demo.data.readers import vocabulary as words
@@ -14,11 +15,13 @@ from bayes_demo.data.readers.measures import Rows, decimal_of
 from bayes_demo.data.readers.roles import Roles, has_unit
 from bayes_demo.data.readers.sheet import NotATableError, Sheet
 
+_PARTIAL = re.compile(r"(?i).*\d{4} ?\(.*\b(partial|incomplete|to date)\b.*\)")
 _YES = {"1", "true", "yes", "y", "t"}
 
 
 def keyed_rows(sheet: Sheet, roles: Roles, measures: list[str], said: list[str]) -> Rows:
     """Read the keys, and drop the rows that hold no data. `said` names what the values are."""
+    _drop_partial_years(sheet, roles["year"])
     time = times.read_times(sheet.cells[roles["year"]])
     dated = ~np.isnan(time["year"])
     if not dated.all():
@@ -68,6 +71,13 @@ def keyed_rows(sheet: Sheet, roles: Roles, measures: list[str], said: list[str])
     if not has_unit(roles):
         rows.remedy_for_repeats = "No column names the country or unit: add one, headed country."
     return rows
+
+
+def _drop_partial_years(sheet: Sheet, heading: str) -> None:
+    positions, texts = parse.distinct(sheet.cells[heading])
+    if partial := [text for text in texts if _PARTIAL.fullmatch(text)]:
+        sheet.note(f"left out as incomplete: {listing(partial)}.")
+        sheet.cells = sheet.cells[~np.isin(texts, partial)[positions]]
 
 
 def _are_surveys(sheet: Sheet, roles: Roles, keys: pd.DataFrame) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayes_demo.arrays import BoolArray, FloatArray
+from bayes_demo.arrays import FloatArray
 from bayes_demo.data.countries import is_total
 from bayes_demo.data.panel import NEVER_NEGATIVE, RATES
 from bayes_demo.data.phrases import counted, quoted
@@ -53,7 +53,8 @@ class Rows:
         if not is_rate and cells.dtype == "str":
             cells = cells.str.removesuffix("%")
         whole = (count_and_sex(meaning.name)[0] or meaning.name) in COUNTS and meaning.scale == 1
-        found = parse.read_numbers(cells, self.decimal, never_grouped=is_rate)
+        decimal = "," if whole and _points_group_digits(cells) else self.decimal
+        found = parse.read_numbers(cells, decimal, never_grouped=is_rate)
         if found.unreadable.any():
             first = int(found.unreadable.argmax())
             per_cent = is_rate and "%" in str(cells.iloc[first])
@@ -66,8 +67,6 @@ class Rows:
                 ),
                 cells.index[first],
             )
-        if whole and found.ambiguous.any() and _points_group_digits(cells, found.ambiguous):
-            found = parse.read_numbers(cells, ",")
         if found.ambiguous.any():
             first = int(found.ambiguous.argmax())
             # People are counted whole; otherwise a point is taken as the decimal sign.
@@ -197,10 +196,12 @@ _UNIT_KEYS = ("code", "origin", "destination")
 _PART_OF_YEAR = {2: "half", 4: "quarter", 12: "month", 52: "week", 365: "a day of month"}
 
 
-def _points_group_digits(cells: pd.Series, ambiguous: BoolArray) -> bool:
+def _points_group_digits(cells: pd.Series) -> bool:
     """Whoever wrote 1.400 as a decimal would not write 950 without its zeros."""
-    padded = cells[ambiguous].str.fullmatch(r"\d+\.\d\d0")
-    return bool(padded.any() and cells.str.fullmatch(r"[1-9]\d{0,2}").any())
+    if cells.dtype != "str" or not cells.str.fullmatch(r"\d+\.\d\d0").any():
+        return False
+    ungrouped = cells.str.match(r"\d{4}").any() or parse.decimal_sign(cells) == "."
+    return bool(cells.str.fullmatch(r"[1-9]\d{0,2}").any() and not ungrouped)
 
 
 def count_and_sex(name: str) -> tuple[str, str]:

@@ -96,8 +96,9 @@ _INDICATORS = {
     "tfr": "tfr|fertility rate|fertility|children per woman|children per woman fertility|"
     "fertility rate birth per woman|fertility rate children per woman|sp dyn tfrt|"
     "fertility rate children per women|totferrt",
-    "e0": "e0|lex|life exp|life expect|life expectancy|life expectancy at birth|life expectancy at birth years|"
-    "life expectancy years|period life expectancy at birth|sp dyn le00",
+    "e0": "e0|lex|life exp|life expect|life expectancy|life expectancy at birth|"
+    "life expectancy at birth years|life expectancy years|"
+    "period life expectancy at birth|sp dyn le00",
     "marital_fertility": "marital fertility|ig|i g|index marital fertility|marital fertility index|"
     "marital fertility ig|ig marital fertility|index marital fertility ig|coale s ig",
     "imr": "imr|infant mortality rate|infant mortality|mortality rate infant|infant death rate|"
