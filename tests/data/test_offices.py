@@ -2,6 +2,8 @@
 
 import csv
 import io
+import os
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -129,6 +131,18 @@ FILES = {
     "burials.csv": (
         "parish,year,deaths\nEd,1800,30\nEd,1801,31\n,,61\n",
         {"deaths": {("Ed", 1800): 30, ("Ed", 1801): 31}},
+    ),
+    "coded.csv": (
+        "Region - region,Tid - year,ContentsCode - contents,TAB1\n"
+        "00 - Sweden,2020 - 2020,B1 - Live births,990\n"
+        "03 - Uppsala,2020 - 2020,B1 - Live births,40\n",
+        {"births": {("SWE", 2020): 990, ("03 Uppsala", 2020): 40}},
+    ),
+    "double.csv": (
+        "Region,region,men Births 2020,women Births 2020\n0114,Väsby,30,29\n0115,Täby,20,19\n",
+        {"men_births": {("Väsby", 2020): 30, ("Täby", 2020): 20},
+         "women_births": {("Väsby", 2020): 29, ("Täby", 2020): 19},
+         "births": {("Väsby", 2020): 59, ("Täby", 2020): 39}},
     ),
     "pivot.csv": (
         "Country,Year,Births\nChad,1900,30\nChad Total,,30\nMali,1900,10\nMali Total,,10\n"
@@ -309,6 +323,37 @@ def test_a_file_that_yields_nothing_is_an_error(write):
     panel = read(write("country,year,wage\nChad,1950,3\n", "folder/a.csv").parent, needs=["cbr"])
     with pytest.raises(InputError, match="lack cbr, needed for this model; they hold wage"):
         panel.require("cbr")
+
+
+@pytest.mark.parametrize(
+    ("name", "kinds", "last"),
+    [
+        ("un_yearbook_area_code.csv", {"AFG": "country", "SWE": "country", "WLD": "aggregate"},
+         {"population": 6900.1e6}),
+        ("scb_sex.csv", {"scb sex": "other"}, {"births": 64_000}),
+        ("eurostat_2_0_both.csv", {"DEU": "country", "EA20": "aggregate"}, {"cbr": 18.1}),
+        ("ons_rates.csv", {"GBR": "country", "Wales": "other"}, {"cbr": 9.3}),
+        ("hfd_totbirthsRR.txt", {"DEU": "country", "GBR": "country"}, {"births": 129_000}),
+        ("unpopulation_dataportal_20250101.csv", {}, {"year": 2023, "population": 10.4e6}),
+        ("owid_source_in_heading.csv", {}, {"cbr": 37.1, "cdr": 31.1}),
+        ("wpp_r_cbr.txt", {"FSM": "country", "Micronesia (UN)": "aggregate"}, {"cbr": 36.3}),
+        ("ine_provincia_births.csv", {"02 Albacete": "other", "Total": "aggregate"},
+         {"births": 16_000}),
+        ("nz_infoshare.csv", {}, {"age": 1, "deaths": 9}),
+        ("iceland_ages.csv", {}, {"age": 2, "deaths": 1}),
+        ("oecd_baseline.csv", {"NLD": "country"}, {"year": 1952, "population": 10_100_500}),
+        ("wonder_year.txt", {}, {"year": 2001, "cdr": 8.4946}),
+        ("wikipedia_value_mark.csv", {"SWE": "country"}, {"cbr": 26.5}),
+    ],
+)  # fmt: skip
+def test_the_reference_inputs(name, kinds, last):
+    path = Path(os.environ.get("BAYES_DEMO_REFERENCE_DATA", "absent/data")).parent / "inputs" / name
+    if not path.is_file():
+        pytest.skip("needs the folder inputs beside BAYES_DEMO_REFERENCE_DATA")
+    panel = read(path)
+    assert panel.units["kind"][list(kinds)].to_dict() == kinds
+    row = panel.tables.get("deaths_by_age", panel.frame).iloc[-1]
+    assert row[list(last)].to_dict() == pytest.approx(last, rel=1e-5)
 
 
 def test_a_footer_is_not_a_list_of_empty_units(write):

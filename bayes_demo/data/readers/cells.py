@@ -1,6 +1,7 @@
 """Numbers as people type them, and the marks that they put on any cell."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -63,7 +64,7 @@ def distinct(cells: pd.Series) -> tuple[IntArray, list[str]]:
 
 def as_text(value: object) -> str:
     if isinstance(value, str):
-        return value.strip()
+        return unicodedata.normalize("NFC", value.strip())
     if value is None or value is pd.NA or value is pd.NaT or value != value:
         return ""
     if isinstance(value, float):

@@ -12,6 +12,7 @@ from bayes_demo.data.readers import cells as parse
 from bayes_demo.data.readers import labels, times, units
 from bayes_demo.data.readers import roles as find
 from bayes_demo.data.readers import vocabulary as words
+from bayes_demo.data.readers.measures import count_and_sex
 from bayes_demo.data.readers.roles import UNIT_ROLES, Roles, free_columns, has_unit, is_text
 from bayes_demo.data.readers.sheet import NotATableError, Sheet
 from bayes_demo.data.readers.vocabulary import meaning_of, role_of, says_nothing
@@ -63,7 +64,8 @@ def _year_headings(sheet: Sheet, roles: Roles) -> dict[str, tuple[str, str]]:
             return {}
         del roles["year"]
     stems = {stem for stem, _ in dated.values()}
-    events = any(meaning_of(stem).name in _EVENTS or labels.read_sex(stem) for stem in stems)
+    names = {count_and_sex(meaning_of(stem).name)[0] or meaning_of(stem).name for stem in stems}
+    events = names.intersection(_EVENTS) or any(map(labels.read_sex, stems))
     if all(stems) and len({year for _, year in dated.values()}) < 3 and not events:
         return {}
     if len(dated) == 1 and any(re.fullmatch(r"\d+[.,]\d+", heading) for heading in sheet.cells):

@@ -10,12 +10,14 @@ from bayes_demo.data.countries import is_un_region, plain_words
 from bayes_demo.data.phrases import listing
 from bayes_demo.data.readers import cells as parse
 from bayes_demo.data.readers import sdmx, times
+from bayes_demo.data.readers.roles import sample
 from bayes_demo.data.readers.sheet import NotATableError, Sheet
 from bayes_demo.data.readers.vocabulary import meaning_of, mentioned, role_of
 
 # Headings by their letters and digits alone: "countrycode" -> "Country Code".
 type Headings = dict[str, str]
 
+_CODED = re.compile(r"^(\S+) - (.+)$")
 PROJECTED = re.compile(r"(?i)variant\W*_*medium|project(ion|ed)")
 # The last year that the UN's 2024 revision estimates rather than projects.
 _LAST_UN_ESTIMATE = 2023
@@ -24,6 +26,7 @@ _LAST_UN_ESTIMATE = 2023
 def adapt(sheet: Sheet) -> None:
     """Recognise the publisher, if any, and rewrite the sheet in general terms."""
     sdmx.recognise(sheet)
+    _split_codes_from_labels(sheet)
     headings = {plain_words(heading).replace(" ", ""): heading for heading in sheet.cells}
     for recognise in (
         _world_bank, _oecd, _un, _un_r_packages, _hmd_and_hfd, _wonder, _groningen, _owid,
@@ -33,6 +36,17 @@ def adapt(sheet: Sheet) -> None:
             recognise(sheet, headings)
     if "variant" in headings:
         _keep_one_variant(sheet, headings)
+
+
+def _split_codes_from_labels(sheet: Sheet) -> None:
+    """PxWeb can write "code - label" in headings and cells alike. Places keep their codes."""
+    for heading in [heading for heading in sheet.cells if _CODED.fullmatch(heading)]:
+        column, label = sheet.cells[heading], _CODED.sub(r"\2", heading)
+        texts = sample(column)
+        if texts and all(map(_CODED.fullmatch, texts)) and label not in sheet.cells:
+            kept = r"\1 \2" if role_of(label)[0] == "local" else r"\2"
+            sheet.cells[heading] = column.astype("str").str.replace(_CODED, kept, regex=True)
+            sheet.cells = sheet.cells.rename(columns={heading: label})
 
 
 def _drop(sheet: Sheet, headings: Headings, names: str) -> None:

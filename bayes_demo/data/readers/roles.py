@@ -152,6 +152,11 @@ def _settle_places(sheet: Sheet, roles: Roles, locals_: list[str]) -> None:
         for other in finest[1:]:
             if len(cells[[finest[0], other]].drop_duplicates()) > cells[finest[0]].nunique():
                 roles.setdefault("within", other)
+        named = [
+            h for h in finest if plain_words(h) == plain_words(finest[0]) and is_text(cells[h])
+        ]
+        if named and not is_text(cells[finest[0]]) and not roles.keys() & {"code", "name"}:
+            roles.update(code=roles.pop("local"), name=named[0])  # "Region" beside "region"
 
     local, country = roles.get("local"), roles.get("code") or roles.get("name")
     if local and country:

@@ -6,7 +6,6 @@ among parish numbers is not Afghanistan.
 
 import itertools
 import re
-import unicodedata
 from collections import Counter
 from dataclasses import replace
 from pathlib import PurePosixPath
@@ -116,7 +115,7 @@ def keep_rows(sheet: Sheet, roles: Roles, kept: BoolArray, lacking: str) -> None
 
 def _tidied(labels: list[str]) -> list[str]:
     """Labels without stray spaces, and in one spelling where they differ only by case or a mark."""
-    clean = [" ".join(unicodedata.normalize("NFC", label).split()) for label in labels]
+    clean = [" ".join(label.split()) for label in labels]
     present = set(clean)
     for i, label in enumerate(clean):
         bare = parse.without_marks(label)
