@@ -46,12 +46,15 @@ def client():
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     # Otherwise the cluster writes a worker off if it happens to be down 15 seconds after a death.
     patient = {"distributed.deploy.lost-worker-timeout": "1h"}
-    with (
-        pytest.importorskip("dask").config.set(patient),
-        distributed.LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
+    forked = {"distributed.worker.multiprocessing-method": "forkserver"}
+    with pytest.importorskip("dask").config.set(patient | forked):
+        # Each new worker then starts with the libraries loaded.
+        distributed.utils.get_mp_context().set_forkserver_preload([__name__, "pymc"])
+        with (
+            distributed.LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster,
+            distributed.Client(cluster, set_as_default=False) as client,
+        ):
+            yield client
 
 
 def kill_at_next_piece(client, trigger):
