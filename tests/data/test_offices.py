@@ -174,6 +174,9 @@ FILES = {
         {"e0": {("FRA", 1950): 66.5}, "imr": {("FRA", 1950): 52}},
     ),
     "infant_mortality.csv": ("country,1950\nChad,190\n", {"imr": {("TCD", 1950): 190}}),
+    "InfantMortality2010.csv": (
+        "country,Year,Mortality\nChad,1950,90\n", {"imr": {("TCD", 1950): 90}},
+    ),
     "chart.csv": (
         "Entity,Code,Year,Under-five mortality rate\nChad,TCD,1990,21.5\n",
         {"u5mr": {("TCD", 1990): 215}},

@@ -79,6 +79,9 @@ def name_columns(sheet: Sheet, columns: list[Column], subject: str, declared: De
     for column in columns:
         if name := declared.for_column(column.heading):
             column.meaning = words.meaning_of(name)._replace(rank=-1, known=True)
+        elif column.own_name in _VAGUE and column.meaning.name == "cdr":
+            named = subject_by_name(sheet)[0]
+            column.meaning = words.meaning_of(named) if named in ("imr", "u5mr") else column.meaning
     sexes = labels.read_sexes([c.heading for c in columns if not c.meaning.known])
     by_sex = set(sexes.values()) >= {"female", "male"}
     blank = [

@@ -359,7 +359,7 @@ def multiple_in(text: str) -> float:
 def mentioned(text: str) -> str:
     """The one indicator that a title or a file name mentions, or ""."""
     words = in_english(plain_words(_spaced(text)))
-    infant = r"\b(infant mortality|mortality rate infant|imr)\b"
+    infant = r"\b(infant mortality|mortality rate infant|imr)\d*\b"
     words = re.sub(r"\bunder ?(5|five) mortality\b", "u5mr", re.sub(infant, "imr", words))
     words = re.sub(r"(imr|u5mr) .*", r"\1", words)  # its unit mentions deaths and births
     if _QUALIFIED.search(words):
