@@ -277,7 +277,7 @@ def _fitted(
     where: Mapping[str, Any],
 ) -> Posterior:
     family = FAMILIES[model]
-    panel = panel_for(family.needs)
+    panel = panel_for(family.needs_for(arguments))
     fingerprint = _fingerprint(model, arguments, panel)
     file = None if folder is None else Path(folder, _file_name(name))
     kept = _kept_fit(file, fingerprint)

@@ -12,16 +12,17 @@ import numba
 _PACKAGE = Path(__file__).parent
 
 
-def cached_kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+def cached_kernel(*sources: str, **options: Any) -> Callable[[Callable[..., Any]], Any]:
     """`numba.njit(cache=True)` that notices a change anywhere in the function's model family.
 
     Numba watches only the function's own file, so it would go on using the old code of a helper
-    or a constant from another. Without a writable cache folder, each run compiles afresh.
+    or a constant from another. `sources` narrows the watch to these patterns within the family.
+    Without a writable cache folder, each run compiles afresh.
     """
 
     def decorate(function: Callable[..., Any]) -> Any:
         family = Path(inspect.getfile(function)).relative_to(_PACKAGE).parts[0]
-        function.__qualname__ += f"_{_digest(family)}"  # Numba names its cache after this.
+        function.__qualname__ += f"_{_digest(family, sources)}"  # Names Numba's cache.
         try:
             return numba.njit(cache=True, **options)(function)
         except RuntimeError:
@@ -31,6 +32,7 @@ def cached_kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
 
 @cache
-def _digest(family: str) -> str:
-    sources = sorted((_PACKAGE / family).rglob("*.py"))
+def _digest(family: str, patterns: tuple[str, ...]) -> str:
+    folder = _PACKAGE / family
+    sources = sorted(file for pattern in patterns or ["**/*.py"] for file in folder.glob(pattern))
     return hashlib.sha256(b"".join(file.read_bytes() for file in sources)).hexdigest()[:10]

@@ -25,6 +25,11 @@ class Family:
         """What to take from a folder of files: the `NEEDS` beside the fitting function."""
         return getattr(import_module(self.fit.__module__), "NEEDS", ())
 
+    def needs_for(self, arguments: Mapping[str, Any]) -> tuple[str, ...]:
+        """The same, where a family's `needs_for` lets the arguments name columns."""
+        own = getattr(import_module(self.fit.__module__), "needs_for", None)
+        return own(arguments) if own else self.needs
+
     @property
     def fit(self) -> Callable[..., Posterior]:
         """`fit(data, **specification)`; `data` is None for the bundled data."""

@@ -119,8 +119,8 @@ def fit_and_write(arguments: argparse.Namespace, model: str, *names: str) -> int
     family = FAMILIES[model]
     written = read_specification(arguments.spec, model) if arguments.spec else {}
     out = output_folder(arguments)
-    data = read_data(arguments, family.needs)
     chosen = written | given(arguments, *SAMPLING_OPTIONS, *names)
+    data = read_data(arguments, family.needs_for(chosen))
     result = family.fit(data, **({"checkpoint": checkpoint_folder(out)} | chosen))
     return write_outputs(result, arguments, out)
 

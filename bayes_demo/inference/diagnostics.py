@@ -81,10 +81,14 @@ def parameter_table(posterior: xr.Dataset, names: Sequence[str], interval: float
 
 
 def convergence_check(
-    table: pd.DataFrame, labels: Sequence[str], what: str, divergences: int = 0
+    table: pd.DataFrame,
+    labels: Sequence[str],
+    what: str,
+    divergences: int = 0,
+    by: tuple[str, str] = ("r_hat", "ess"),
 ) -> Check:
-    """Judge a table with `r_hat` and `ess` columns, whose rows are `what` ("series")."""
-    good = converged(table["r_hat"], table["ess"]).to_numpy()
+    """Judge a table, whose rows are `what` ("series"), `by` its columns of R-hat and ESS."""
+    good = converged(table[by[0]], table[by[1]]).to_numpy()
     rule = (
         f"the chains agree (R-hat at most {MAX_R_HAT}) and hold the information of at least "
         f"{MIN_ESS} independent draws (ESS)"
@@ -103,7 +107,7 @@ def convergence_check(
             f" The sampler diverged {divergences} times, so it may have missed part of the "
             "posterior. Tighter priors usually help."
         )
-    ordered = table.assign(converged=good).sort_values(["converged", "ess"])
+    ordered = table.assign(converged=good).sort_values(["converged", by[1]])
     return Check(bool(good.all()) and not divergences, text, ordered.reset_index(drop=True))
 
 

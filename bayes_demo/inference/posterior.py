@@ -116,6 +116,10 @@ class Posterior:
         """The results in sentences, computed from the draws."""
         return []
 
+    def _cautions(self) -> list[str]:
+        """Why some results cannot be believed, however well they converged. Shown first."""
+        return []
+
     def _figures(self, interval: float) -> dict[str, Callable[[], Figure]]:
         """How to draw each figure, by name, the main one first."""
         raise NotImplementedError
@@ -155,7 +159,11 @@ class Posterior:
         return figure
 
     def _opening(self) -> list[str]:
-        return [self.diagnose().explanation, *self._findings(self._interval(None))]
+        return [
+            self.diagnose().explanation,
+            *self._cautions(),
+            *self._findings(self._interval(None)),
+        ]
 
     def _chapter(self, interval: float) -> Chapter:
         check = self.diagnose()
@@ -173,6 +181,7 @@ class Posterior:
             findings=self._findings(interval),
             sections=[*self._sections(interval), *closing, self._reproduction()],
             failure="" if check.passed else check.explanation,
+            cautions=self._cautions(),
         )
 
     def _reproduction(self) -> Section:

@@ -3,12 +3,14 @@
 import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 
+from bayes_demo.arrays import FloatArray
 from bayes_demo.errors import InputError
 from bayes_demo.inference import options
 
@@ -21,6 +23,7 @@ _UNIT = {"Beta", "Kumaraswamy", "LogitNormal"}
 _BOUNDED = {"Triangular", "TruncatedNormal", "Uniform"}
 _REAL = {"Cauchy", "Gumbel", "Laplace", "Logistic", "Normal", "SkewNormal", "StudentT"}
 DISTRIBUTIONS = sorted(_POSITIVE | _UNIT | _BOUNDED | _REAL)
+_STAND_INS = 20_000
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -127,9 +130,16 @@ def _check_values(name: str, prior: Prior) -> None:
         )
 
 
-def unnamed(prior: Prior) -> Any:
+def unnamed(prior: Prior, **kwargs: Any) -> Any:
     """The prior as a PyMC variable that belongs to no model."""
-    return getattr(pm, prior.distribution).dist(**prior.parameters)
+    return getattr(pm, prior.distribution).dist(**prior.parameters, **kwargs)
+
+
+@cache
+def prior_draws(prior: Prior) -> FloatArray:
+    """Always the same few thousand, to stand for the prior in checks."""
+    drawn = pm.draw(unnamed(prior, size=_STAND_INS), random_seed=0, mode="FAST_COMPILE")
+    return np.asarray(drawn, float)
 
 
 def support(prior: Prior) -> tuple[float, float]:

@@ -124,9 +124,19 @@ class _Interrupted(BaseException):
 
 
 def sample_with_step(
-    model: pm.Model, step: Any, sampling: Sampling, *, tune: int, label: str, **kwargs: Any
+    model: pm.Model,
+    step: Any,
+    sampling: Sampling,
+    *,
+    tune: int,
+    label: str,
+    record: Callable[[int, int, Any], None] | None = None,
+    **kwargs: Any,
 ) -> xr.DataTree:
-    """Run a step method of our own, chain after chain, in this process."""
+    """Run a step method of our own, chain after chain, in this process.
+
+    `record` is given the chain, the number and the whole point of each draw after tuning.
+    """
     per_chain = tune + sampling.draws
     done = 0
     with progress_bar(label, sampling.chains * per_chain, sampling.progress) as advance:
@@ -136,6 +146,8 @@ def sample_with_step(
             if done != draw.chain * per_chain + draw.draw_idx:
                 raise _Interrupted
             done += 1
+            if record and draw.draw_idx >= tune:
+                record(draw.chain, draw.draw_idx - tune, draw.point)
             advance()
 
         try:

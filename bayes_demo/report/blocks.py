@@ -59,9 +59,10 @@ class Section:
 
 @dataclass(frozen=True)
 class Chapter:
-    """All that a report says about one result. `failure` stands above everything else."""
+    """All that a report says about one result. `failure` and `cautions` come first."""
 
     title: str
     findings: Sequence[str]
     sections: Sequence[Section]
     failure: str = ""
+    cautions: Sequence[str] = ()

@@ -12,9 +12,10 @@ from bayes_demo.report import Section, Table, Text
 from bayes_demo.report.formatting import readable
 from bayes_demo.transition import plots
 from bayes_demo.transition.countries import CountryResult
-from bayes_demo.transition.estimates import DATE_COLUMNS
+from bayes_demo.transition.indicators import CRUDE_RATES, KNOWN, Indicator
 from bayes_demo.transition.least_squares import Line, fit_line, projected_start
-from bayes_demo.transition.series import RATES, SeriesSet
+from bayes_demo.transition.series import SeriesSet
+from bayes_demo.transition.tables import DATE_COLUMNS
 
 
 def fit_least_squares(series: SeriesSet) -> pd.DataFrame:
@@ -40,8 +41,8 @@ class LeastSquaresDates(CountryResult):
     _title = "Dates of the demographic transition, by least squares"
 
     @property
-    def _rates(self) -> tuple[str, ...]:
-        return tuple(rate for rate in RATES if rate in self._data)
+    def _indicators(self) -> tuple[Indicator, ...]:
+        return tuple(KNOWN[rate] for rate in CRUDE_RATES if rate in self._data)
 
     def summary(self, interval: float | None = None) -> pd.DataFrame:
         """A date that the chosen case does not observe is empty, as are all intervals."""

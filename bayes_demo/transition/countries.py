@@ -11,6 +11,7 @@ from bayes_demo.errors import InputError
 from bayes_demo.inference.inputs import Countries
 from bayes_demo.inference.posterior import Posterior
 from bayes_demo.report import Gallery, Text
+from bayes_demo.transition.indicators import Indicator
 from bayes_demo.transition.series import SeriesSet
 
 # Keeps a report of thousands of districts under 15 MB.
@@ -39,7 +40,7 @@ class CountryResult(Posterior):
         return self._country_figure(code, width)
 
     @property
-    def _rates(self) -> tuple[str, ...]:
+    def _indicators(self) -> tuple[Indicator, ...]:
         raise NotImplementedError
 
     def _country_figure(self, code: str, interval: float) -> Figure:
@@ -63,7 +64,7 @@ class CountryResult(Posterior):
 
     @cached_property
     def _series(self) -> SeriesSet:
-        return SeriesSet.from_frame(self._data, self._codes, self._rates)
+        return SeriesSet.from_frame(self._data, self._codes, self._indicators)
 
     def _find(self, countries: Countries) -> list[str]:
         if countries is None:

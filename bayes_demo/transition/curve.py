@@ -1,6 +1,7 @@
 """The equations of the transition, for NumPy arrays and PyTensor variables alike.
 
-After equations 1-3 of Delventhal, Fernández-Villaverde and Guner (2022). Rates are per 1,000.
+After equations 1-3 of Delventhal, Fernández-Villaverde and Guner (2022). Constants are
+per 1,000 for a crude rate, and in multiples of its `size` for any other indicator.
 """
 
 from dataclasses import dataclass
@@ -13,10 +14,10 @@ from bayes_demo.errors import InputError
 from bayes_demo.inference import options
 
 SHAPES = ("linear", "smooth", "flat")
-ERRORS = ("robust", "independent")
+ERRORS = ("waves", "robust", "independent")
 AFTERS = ("plateau", "drift")
 
-# Any closer to 1, and the slow deviation can stand in for the decline itself.
+# Any closer to 1, and the deviation can stand in for the decline itself.
 MAX_CORRELATION = 0.95
 # Heavy enough that a famine is one bad year, not a transition.
 NOISE_DEGREES = 3.0
@@ -24,6 +25,17 @@ NOISE_DEGREES = 3.0
 _ROBUST_FLOOR = 0.5
 # With the paper's errors the floor only stands for rounding.
 _ROUNDING_FLOOR = 0.01
+# `post` lies below `pre`; should a prior allow `pre` to be zero or less, below this instead.
+LOWEST_CEILING = 1.0
+# A count's rate is taken to be at least this, should the trend and the errors put it lower.
+LOWEST_RATE = 0.01
+# The pooled model's slopes are per century from this year, which lies amid the starts.
+REFERENCE_YEAR = 1950.0
+# The share of its earlier level that the trend has lost at the onset (Coale and Treadway 1986).
+ONSET_FALL = 0.1
+LEVELS = ("pre", "post", "level")
+EVENTS = ("start", "onset")  # What can stand for the beginning of a transition.
+THRESHOLDS = ("onset", "halfway")
 
 
 @dataclass(frozen=True)
@@ -31,7 +43,7 @@ class Variant:
     """Which model: the `shape` of the decline, the `errors`, and what comes `after` it."""
 
     shape: str = "linear"
-    errors: str = "robust"
+    errors: str = "waves"
     after: str = "plateau"
 
     @classmethod
@@ -51,7 +63,12 @@ class Variant:
 
     @property
     def robust(self) -> bool:
-        return self.errors == "robust"
+        """Whether there is a rough deviation, and heavy-tailed noise."""
+        return self.errors != "independent"
+
+    @property
+    def waves(self) -> bool:
+        return self.errors == "waves"
 
     @property
     def drifts(self) -> bool:
@@ -67,24 +84,37 @@ class Variant:
         curve = ("level",) if self.flat else ("start", "length", "pre", "post")
         noise = ("noise",) if self.flat else ("noise_pre", "noise_post")
         deviation = ("persistence", "deviation_sd") if self.robust else ()
-        return (*curve, *(("drift",) if self.drifts else ()), *noise, *deviation)
+        wave = ("wave_sd", "wave_years") if self.waves else ()
+        return (*curve, *(("drift",) if self.drifts else ()), *noise, *deviation, *wave)
 
-    def mean_and_scale(self, years: Any, values: Any) -> tuple[Any, Any]:
-        """The curve and the noise scale at `years`; `values[name]` broadcasts against them."""
+    def share(self, years: Any, values: Any) -> Any:
+        """Of the transition completed at `years`; `values[name]` broadcasts against them."""
+        done = ramp(years, values["start"], values["start"] + values["length"])
+        return s_curve(done) if self.shape == "smooth" else done
+
+    def curve(self, years: Any, values: Any) -> Any:
+        """The levels in `values`, and the result, are on the fitted scale."""
         if self.flat:
-            return values["level"] + 0 * years, self._floored(values["noise"]) + 0 * years
-        end = values["start"] + values["length"]
-        done = ramp(years, values["start"], end)
-        if self.shape == "smooth":
-            done = s_curve(done)
-        mean = between(values["pre"], values["post"], done)
+            return values["level"] + 0 * years
+        mean = between(values["pre"], values["post"], self.share(years, values))
         if self.drifts:
-            mean = mean + values["drift"] * (years - end).clip(0.0, np.inf)
-        ends = self._floored(values["noise_pre"]), self._floored(values["noise_post"])
-        return mean, between(*ends, done)
+            since = (years - values["start"] - values["length"]).clip(0.0, np.inf)
+            mean = mean + values["drift"] * since
+        return mean
 
-    def _floored(self, noise: Any) -> Any:
-        return (self.floor**2 + noise**2) ** 0.5
+    def noise_scale(self, years: Any, progress: Any, values: Any, size: Any) -> Any:
+        """With waves the noise changes with `progress` through the data, not with the transition.
+
+        Otherwise the year in which records became smooth would decide when the transition ended.
+        """
+
+        def floored(name: str) -> Any:
+            return ((self.floor * size) ** 2 + values[name] ** 2) ** 0.5
+
+        if self.flat:
+            return floored("noise") + 0 * years
+        share = progress if self.waves else self.share(years, values)
+        return between(floored("noise_pre"), floored("noise_post"), share)
 
 
 def ramp(years: Any, start: Any, end: Any) -> Any:
@@ -100,13 +130,41 @@ def s_curve(share: Any) -> Any:
     return share**2 * (3 - 2 * share)
 
 
+def s_curve_inverse(done: FloatArray) -> FloatArray:
+    return 0.5 - np.sin(np.arcsin(1 - 2 * done) / 3)
+
+
+def threshold_levels(pre: FloatArray, post: FloatArray, sign: Any) -> FloatArray:
+    """The levels of the onset and of halfway, in the indicator's own units."""
+    return np.stack([pre - sign * ONSET_FALL * abs(pre), (pre + post) / 2])
+
+
 def between(before: Any, after: Any, share: Any) -> Any:
     return before + (after - before) * share
 
 
 def correlation(persistence: Any, gap: Any) -> Any:
-    """Correlation of the slow deviation across `gap` calendar years."""
+    """Correlation of the deviation across `gap` calendar years."""
     return (MAX_CORRELATION * persistence) ** gap
+
+
+def wave_pace(wave_years: Any) -> Any:
+    """The wave is a Matérn-3/2 process: `g` years on, its correlation is (1 + x) exp(-x), where
+    `x` is `g` times this pace."""
+    return 3**0.5 / wave_years
+
+
+def wave_step(x: Any) -> tuple[tuple[Any, Any, Any, Any], tuple[Any, Any, Any]]:
+    """How a wave of unit size moves on by `x`, in its state (height, slope / pace).
+
+    Returns the matrix that carries the state, row by row, and the lower Cholesky factor of the
+    variance that is added.
+    """
+    decay = np.e**-x
+    a, b, c, d = decay * (1 + x), decay * x, -decay * x, decay * (1 - x)
+    first = (1 - a * a - b * b).clip(1e-18, 1.0) ** 0.5
+    shared = -(a * c + b * d) / first
+    return (a, b, c, d), (first, shared, (1 - c * c - d * d - shared**2).clip(1e-18, 1.0) ** 0.5)
 
 
 def observed_case(start: FloatArray, end: FloatArray, first: Any, last: Any) -> IntArray:

@@ -1,32 +1,33 @@
-"""Reading the draws of one fit: the table of dates, curves and forecasts."""
+"""Reading the draws of one fit: curves, trends, crossings and forecasts, series by series."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from bayes_demo.arrays import FloatArray
-from bayes_demo.inference.diagnostics import converged
-from bayes_demo.inference.options import interval_quantiles
-from bayes_demo.transition.curve import NOISE_DEGREES, Variant, correlation, observed_case
-from bayes_demo.transition.sensitivity import NARROW_YEARS, SENSITIVE
+from bayes_demo.transition.convergence import BY_SERIES
+from bayes_demo.transition.curve import (
+    LEVELS,
+    NOISE_DEGREES,
+    THRESHOLDS,
+    Variant,
+    correlation,
+    s_curve_inverse,
+    threshold_levels,
+    wave_pace,
+    wave_step,
+)
+from bayes_demo.transition.indicators import Indicator
+from bayes_demo.transition.kernel import layout, random, trends
 from bayes_demo.transition.series import SeriesSet
 
-DATE_COLUMNS = [
-    "code", "name", "rate", "start", "start_low", "start_high", "end", "end_low", "end_high",
-    "pre", "post", "p_started", "p_ended", "case", "r_hat", "ess",
-]  # fmt: skip
+type Values = dict[str, FloatArray]
 
-# A fall counts as seen when it is twice the typical slow deviation.
-SMALLEST_DECLINE = 3.0
-# A date is pinned when it very probably lies among the data, with a 90% interval this narrow.
-WIDEST_PINNED = 40.0
-PINNED = "pinned"
-
-type Values = Mapping[str, FloatArray]
+_CURVE_DRAWS = 1000  # Where there are no waves, and the trend is the curve.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,7 @@ class Estimates:
     series: SeriesSet
     variant: Variant
     posterior: xr.Dataset
-    names: Mapping[str, str]
+    waves: xr.Dataset
 
     def fitted(self) -> Iterator[tuple[int, str, str]]:
         """Index, country and rate of each series with data, country by country."""
@@ -44,44 +45,123 @@ class Estimates:
                 if self.series.counts[s := j * count + i]:
                     yield s, code, rate
 
-    def values(self, s: int, at_most: int | None = None) -> dict[str, FloatArray]:
+    def values(self, s: int, at_most: int | None = None) -> Values:
         """One series' draws as columns, ready to broadcast against a row of years."""
+        return {name: thinned(draws, at_most)[:, None] for name, draws in self._draws(s).items()}
+
+    def _draws(self, s: int) -> dict[str, np.ndarray]:
         rate, country = divmod(s, len(self.series.codes))
-        return {
-            str(name): thinned(variable.data[:, :, country, rate], at_most)[:, None]
-            for name, variable in self.posterior.variables.items()
-            if variable.dims == ("chain", "draw", "country", "rate")
-        }
+        return {name: draws[:, :, country, rate] for name, draws in self._by_series.items()}
+
+    @cached_property
+    def _by_series(self) -> dict[str, np.ndarray]:
+        variables = self.posterior.variables.items()
+        return {str(name): v.to_numpy() for name, v in variables if v.dims == BY_SERIES}
+
+    def on_fitted_scale(self, s: int, values: Values) -> Values:
+        indicator = self.series.indicator(s)
+        return values | {n: indicator.fitted_scale(values[n]) for n in LEVELS if n in values}
 
     def across_countries(self, name: str, rate: str, at_most: int | None = None) -> FloatArray:
         """By draw and country."""
         return thinned(self.posterior[name].sel(rate=rate).to_numpy(), at_most)
 
     def curve(self, s: int, years: FloatArray, at_most: int | None = None) -> FloatArray:
-        return self.variant.mean_and_scale(years, self.values(s, at_most))[0]
+        values = self.on_fitted_scale(s, self.values(s, at_most))
+        return self.series.indicator(s).own_scale(self.variant.curve(years, values))
 
-    def source_shifts(self, s: int) -> FloatArray:
-        """Per observation, the median offset of its source from the series' latest source."""
-        owned = self.series.offset_of[self.series.rows(s)]
-        shifts = np.zeros(len(owned))
-        for offset in np.unique(owned[owned >= 0]):
-            draws = self.posterior["source_offset"].sel(offset=self.series.offset_labels[offset])
-            shifts[owned == offset] = np.median(draws.to_numpy())
-        return shifts
+    def trend(self, s: int, earliest: float, latest: float) -> tuple[FloatArray, FloatArray]:
+        """Years about one apart that cover the data and this span, and draws of the trend."""
+        values, inside, slopes = self._with_waves(s)
+        first, last = self.series.first[s], self.series.last[s]
+        step = (last - first) / (inside.shape[1] - 1)
+        before, after = (
+            int(np.clip(math.ceil(reach / step), 0, trends.FARTHEST))
+            for reach in (first - earliest, latest - last)
+        )
+        rows = kernel_rows(values)
+        waves = trends.extend_waves(step, rows, inside, slopes, self._stream(s), before, after)
+        years = first + step * np.arange(-before, inside.shape[1] + after)
+        trend = self.variant.curve(years, values) + waves
+        return years, self.series.indicator(s).own_scale(trend)
+
+    def crossing(self, s: int, level: float) -> FloatArray:
+        """When each draw of the trend passed `level` for good. Infinite if never, or always."""
+        values, inside, slopes = self._with_waves(s)
+        indicator, span = self.series.indicator(s), (self.series.first[s], self.series.last[s])
+        return trends.date_passages(
+            span, self.variant.shape == "smooth", kernel_rows(values), inside, slopes,
+            self._stream(s), float(indicator.fitted_scale(level)), float(indicator.sign),
+        )  # fmt: skip
+
+    def _stream(self, s: int) -> random.Stream:
+        return random.streams(b"trend", [" ".join(self.series.labels[s])])
+
+    def _with_waves(self, s: int) -> tuple[Values, FloatArray, FloatArray]:
+        """The draws whose wave was kept, that wave on the grid, and its slopes at either end."""
+        if not self.variant.waves:
+            values = self.on_fitted_scale(s, self.values(s, _CURVE_DRAWS))
+            count = len(next(iter(values.values())))
+            return values, np.zeros((count, len(self.series.grid_years(s)))), np.zeros((count, 2))
+        place, points = self._wave_places[" ".join(self.series.labels[s])]
+        kept = self.waves["draw"].to_numpy()
+        values = {n: thinned(draws[:, kept], None)[:, None] for n, draws in self._draws(s).items()}
+        first = self.waves.variables["first_slope"][..., place].to_numpy().reshape(-1, 1)
+        slopes = np.hstack([first, values["last_wave_slope"]]) / wave_pace(values["wave_years"])
+        inside = thinned(self.waves.variables["wave"][..., points].to_numpy(), None)
+        return self.on_fitted_scale(s, values), np.ascontiguousarray(inside), slopes
+
+    @cached_property
+    def _wave_places(self) -> dict[str, tuple[int, slice]]:
+        ends = np.append(0, np.cumsum(self.waves["points"].to_numpy()))
+        labels = enumerate(self.waves["series"].to_numpy())
+        return {str(label): (i, slice(ends[i], ends[i + 1])) for i, label in labels}
+
+    def of_sources(self, s: int, name: str, at_most: int | None = None) -> FloatArray:
+        """By draw and observation, its source's `name` on the fitted scale. Zero if it has none."""
+        series = self.series
+        labels = series.offset_labels[series.offset_bounds[s] : series.offset_bounds[s + 1]]
+        if not labels or name not in self.posterior:
+            return np.zeros((1, series.counts[s]))
+        places = self.posterior.indexes["offset"].get_indexer(labels)
+        draws = thinned(self.posterior.variables[name].to_numpy()[..., places], at_most)
+        by_source = np.hstack([draws, np.zeros((len(draws), 1))])
+        return series.indicator(s).size * by_source[:, series.source[series.rows(s)]]
+
+    def source_bias(self, s: int, at_most: int | None = None) -> FloatArray:
+        offset, drift = (self.of_sources(s, f"source_{n}", at_most) for n in ("offset", "drift"))
+        return offset + drift * self.series.source_age[self.series.rows(s)]
+
+    def noise_scale(self, s: int, values: Values, at_most: int | None = None) -> FloatArray:
+        """By draw and observation, with standard errors and the sources' noise."""
+        series, rows = self.series, self.series.rows(s)
+        size = series.indicator(s).size
+        own = self.variant.noise_scale(series.year[rows], series.progress[rows], values, size)
+        of_source = self.of_sources(s, "source_noise", at_most)
+        return np.sqrt(own**2 + series.variance[rows] + of_source**2)
 
     def forecast(self, s: int, years: FloatArray, seed: int) -> FloatArray:
         """Draws of the rate in each of `years`, all later than the data: margins, not paths."""
-        values = self.values(s)
-        mean, scale = self.variant.mean_and_scale(years, values)
+        indicator, values = self.series.indicator(s), self.on_fitted_scale(s, self.values(s))
+        mean, ahead = self.variant.curve(years, values), years - self.series.last[s]
+        scale = self.variant.noise_scale(years, 1.0, values, indicator.size)
         rng = np.random.default_rng([seed, *" ".join(self.series.labels[s]).encode()])
         # One shock per draw serves every year, which keeps the bands smooth.
         shock, noise = rng.standard_normal((2, len(mean), 1))
         if self.variant.robust:
-            carried = correlation(values["persistence"], years - self.series.last[s])
+            carried = correlation(values["persistence"], ahead)
             fresh = values["deviation_sd"] * np.sqrt(1 - carried**2) * shock
             mean = mean + carried * values["last_deviation"] + fresh
             noise = rng.standard_t(NOISE_DEGREES, noise.shape)
-        return np.maximum(mean + scale * noise, 0.0)
+        if self.variant.waves:
+            pace = wave_pace(values["wave_years"])
+            (of_height, of_slope, _, _), (added, _, _) = wave_step(ahead * pace)
+            mean = (
+                mean + of_height * values["last_wave"] + of_slope * values["last_wave_slope"] / pace
+            )
+            mean += values["wave_sd"] * added * rng.standard_normal(shock.shape)
+        drawn = indicator.own_scale(mean + scale * noise)
+        return drawn if indicator.signed else np.maximum(drawn, 0.0)
 
 
 def thinned(draws: np.ndarray, at_most: int | None) -> FloatArray:
@@ -90,89 +170,26 @@ def thinned(draws: np.ndarray, at_most: int | None) -> FloatArray:
     return flat[:: -(-len(flat) // at_most) if at_most else 1].astype(float)
 
 
-def dates_table(estimates: Estimates, checks: xr.Dataset, interval: float) -> pd.DataFrame:
-    series, quantiles = estimates.series, interval_quantiles(interval)
-    flat_checks = {
-        str(name): grid.transpose("rate", "country").to_numpy().ravel()
-        for name, grid in checks.items()
-    }
-    rows = []
-    for s, code, rate in estimates.fitted():
-        values, first, last = estimates.values(s), series.first[s], series.last[s]
-        row: dict[str, Any] = {"code": code, "name": estimates.names[code], "rate": rate}
-        if estimates.variant.flat:
-            values |= {"pre": values["level"], "post": values["level"]}
-        else:
-            row |= _dates(values, estimates.variant, first, last, quantiles)
-        for level in ("pre", "post"):
-            row |= _bounds(level, values[level], quantiles)
-        row |= {"first_year": first, "last_year": last}
-        row |= {name: column[s] for name, column in flat_checks.items()}
-        if not estimates.variant.flat:
-            start, end = (
-                row[f"{date}_sensitivity"] > SENSITIVE and _width(values[date]) > NARROW_YEARS
-                for date in ("start", "end")
-            )
-            row["prior_decides"] = ("", "start", "end", "both")[int(start) + 2 * int(end)]
-        rows.append(row)
-    table = pd.DataFrame(rows)
-    table["converged"] = converged(table["r_hat"], table["ess"]) & (table.pop("divergences") == 0)
-    leading = [*DATE_COLUMNS, "converged"]
-    return table.reindex(columns=[*leading, *table.columns.drop(leading, errors="ignore")])
+def kernel_rows(values: Values) -> FloatArray:
+    rows = np.tile(layout.IDLE, (len(next(iter(values.values()))), 1))
+    for name in values.keys() & layout.COLUMNS.keys():
+        rows[:, layout.COLUMNS[name]] = values[name][:, 0]
+    return rows
 
 
-def _bounds(name: str, draws: FloatArray, quantiles: list[float]) -> dict[str, float]:
-    low, median, high = np.quantile(draws, quantiles)
-    return {name: median, f"{name}_low": low, f"{name}_high": high}
-
-
-def _dates(
-    values: Values, variant: Variant, first: float, last: float, quantiles: list[float]
-) -> dict[str, object]:
-    start, end = values["start"].ravel(), values["end"].ravel()
-    cases = np.bincount(observed_case(start, end, first, last), minlength=7)[1:] / len(start)
-    without_drift = Variant(variant.shape, variant.errors)
-    edges = without_drift.mean_and_scale(np.array([first, last]), values)[0]
-    p_decline = np.mean(edges[:, 0] - edges[:, 1] >= SMALLEST_DECLINE)
-    return {
-        **_bounds("start", start, quantiles),
-        **_bounds("end", end, quantiles),
-        "p_started": np.mean(start < last),
-        "p_ended": np.mean(end < last),
-        "case": int(cases.argmax()) + 1,
-        "start_status": date_status(start, first, last, p_decline),
-        "end_status": date_status(end, first, last, p_decline),
-        "p_decline": p_decline,
-        **{f"p_case_{case}": share for case, share in enumerate(cases, 1)},
-    }
-
-
-def _width(draws: FloatArray) -> float:
-    """Always of the 90% interval, so that a date's marks do not change with `interval`."""
-    return float(np.ptp(np.quantile(draws, [0.05, 0.95])))
-
-
-def date_status(draws: FloatArray, first: float, last: float, p_decline: float) -> str:
-    """Whether the data pin a date down, and if not, why not."""
-    before, after = np.mean(draws <= first), np.mean(draws >= last)
-    if p_decline < 0.5:
-        return "no decline seen"
-    if max(before, after) >= 0.5:
-        return "before data" if before > after else "after data"
-    narrow = _width(draws) <= WIDEST_PINNED
-    return PINNED if narrow and min(1 - before - after, p_decline) >= 0.9 else "vague"
-
-
-def forecast_table(
-    estimates: Estimates, wanted: set[str], until: int, interval: float, seed: int
-) -> pd.DataFrame:
-    parts = []
-    for s, code, rate in estimates.fitted():
-        years = np.arange(np.floor(estimates.series.last[s]) + 1, until + 1)
-        if code in wanted and len(years):
-            draws = estimates.forecast(s, years, seed)
-            low, median, high = np.quantile(draws, interval_quantiles(interval), axis=0)
-            unit = {"code": code, "name": estimates.names[code], "rate": rate}
-            bands = {"year": years.astype(int), "median": median, "low": low, "high": high}
-            parts.append(pd.DataFrame(unit | bands))
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+def with_thresholds(
+    posterior: xr.Dataset, variant: Variant, indicators: Sequence[Indicator]
+) -> xr.Dataset:
+    """Without waves the trend is the curve, and its thresholds follow from its parameters."""
+    if variant.flat or "onset" in posterior:
+        return posterior
+    start, length, pre, post = (posterior[n].to_numpy() for n in ("start", "length", "pre", "post"))
+    dates = np.empty((len(THRESHOLDS), *start.shape), start.dtype)
+    for j, indicator in enumerate(indicators):
+        levels = threshold_levels(pre[..., j], post[..., j], indicator.sign)
+        first, last, levels = map(indicator.fitted_scale, (pre[..., j], post[..., j], levels))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            done = np.clip((levels - first) / (last - first), 0, 1)
+        share = s_curve_inverse(done) if variant.shape == "smooth" else done
+        dates[..., j] = start[..., j] + share * length[..., j]
+    return posterior.assign({n: (BY_SERIES, d) for n, d in zip(THRESHOLDS, dates, strict=True)})

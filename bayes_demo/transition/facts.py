@@ -7,11 +7,11 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from bayes_demo.arrays import BoolArray, FloatArray
+from bayes_demo.arrays import BoolArray, FloatArray, IntArray
 from bayes_demo.inference.options import interval_quantiles
 from bayes_demo.transition.curve import observed_case
 from bayes_demo.transition.estimates import Estimates
-from bayes_demo.transition.series import RATES
+from bayes_demo.transition.indicators import CRUDE_RATES as RATES
 
 FEWEST_COUNTRIES = 20
 # "No trend" in income: under 25% a century, against the severalfold of modern growth.
@@ -30,7 +30,8 @@ _EARLIEST_WORLD_YEAR = 1600
 class Transitions:
     """One rate's transitions, by draw and country."""
 
-    start: FloatArray
+    start: FloatArray  # Or the onset, if the facts rest on that.
+    case: IntArray
     end: FloatArray
     pre: FloatArray
     slope: FloatArray  # Per 1,000 a year; negative.
@@ -46,8 +47,10 @@ class Transitions:
 class Facts:
     """Facts about the units that have both rates. Aggregates would count people twice."""
 
-    def __init__(self, estimates: Estimates, data: pd.DataFrame, units: pd.DataFrame) -> None:
-        series = estimates.series
+    def __init__(
+        self, estimates: Estimates, data: pd.DataFrame, units: pd.DataFrame, event: str
+    ) -> None:
+        series, self.event = estimates.series, event
         ordinary = (units.loc[list(series.codes), "kind"] != "aggregate").to_numpy()
         self._places = np.flatnonzero((series.grid(series.counts) > 0).all(axis=1) & ordinary)
         self._estimates, self._data = estimates, data
@@ -59,9 +62,9 @@ class Facts:
         series, income = self._estimates.series, self._logs("gdp_per_head")
         found = {}
         for j, rate in enumerate(RATES):
-            start, end, pre, post = (
+            start, corner, end, pre, post = (
                 self._estimates.across_countries(name, rate, _DRAWS)[:, self._places]
-                for name in ("start", "end", "pre", "post")
+                for name in (self.event, "start", "end", "pre", "post")
             )
             log_gdp = np.full_like(start, np.nan)
             for i, code in enumerate(self.codes):
@@ -70,9 +73,8 @@ class Facts:
             first, last = (
                 series.grid(edge)[self._places, j] for edge in (series.first, series.last)
             )
-            found[rate] = Transitions(
-                start, end, pre, (post - pre) / (end - start), log_gdp, first, last
-            )
+            case, slope = observed_case(corner, end, first, last), (post - pre) / (end - corner)
+            found[rate] = Transitions(start, case, end, pre, slope, log_gdp, first, last)
         return found
 
     def _logs(self, indicator: str) -> dict[str, tuple[FloatArray, FloatArray]]:
@@ -86,9 +88,7 @@ class Facts:
 
     def cases(self, interval: float) -> pd.DataFrame:
         """Table 2: countries by the case of each rate. Case 0 stands for any, in the totals."""
-        case = {
-            r: observed_case(t.start, t.end, t.first, t.last) for r, t in self.transitions.items()
-        }
+        case = {rate: t.case for rate, t in self.transitions.items()}
         rows = []
         for of_cdr, of_cbr in np.ndindex(7, 7):
             deaths, births = (

@@ -12,12 +12,14 @@ from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 
 from bayes_demo.data.outlines import country_outlines
-from bayes_demo.report.style import GREEN, GREY, new_figure, styled
-from bayes_demo.transition.estimates import PINNED
+from bayes_demo.report.style import BLUE, GREEN, GREY, VERMILION, new_figure, styled
 from bayes_demo.transition.facts import BASES, NO_TREND, Facts
-from bayes_demo.transition.plots import COLOURS, NOUNS
-from bayes_demo.transition.series import RATES
+from bayes_demo.transition.indicators import CRUDE_RATES as RATES
+from bayes_demo.transition.indicators import KNOWN
+from bayes_demo.transition.tables import PINNED
 
+COLOURS = {"cbr": BLUE, "cdr": VERMILION}
+NOUNS = {rate: KNOWN[rate].noun for rate in RATES}
 # Totals of table 2 in Delventhal, Fernández-Villaverde and Guner (2022), for cases 1 to 6.
 _PUBLISHED_CASES = {"cbr": (52, 27, 100, 6, 1, 0), "cdr": (42, 133, 2, 2, 0, 7)}
 _BASIS_LABELS = {"all": "All started", "observed": "Start within the data"}

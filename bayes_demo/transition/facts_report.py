@@ -28,6 +28,7 @@ _BASES = (
     "observed starts are a biased sample: a country whose data begin in 1950 joins it only with "
     "a late start."
 )
+_BY_ONSET = "In the facts across countries, each transition is taken to start at its onset."
 _CAPTIONS = {
     "map": f"Median start dates. Hatched or hollow: not pinned down by the data. {NATURAL_EARTH}",
     "claims": "The posterior of each claim's statistic. The claim holds in the shaded range.",
@@ -68,7 +69,7 @@ class FactsReport:
     def findings(self, interval: float) -> list[str]:
         claims = self._facts.claims(interval).query("basis == 'all'")
         odds = {(r.claim, r.rate): format_probability(r.p_holds) for r in claims.itertuples()}
-        sentences = []
+        sentences = [_BY_ONSET] if self._facts.event == "onset" else []
         for claim, words in (
             ("faster", "later transitions are faster"),
             ("income", "income at the start has no trend (under 25% a century)"),
@@ -96,6 +97,7 @@ class FactsReport:
         facts = self._facts
         dates = self._dates(interval)
         dates = dates[dates["code"].isin(facts.codes)]
+        dates = dates.assign(start=dates[facts.event], start_status=dates[f"{facts.event}_status"])
         figures: dict[str, Callable[[], Figure]] = {}
         if (facts.units["kind"] == "country").any():
             figures["map"] = partial(facts_plots.start_map, dates, facts.units)
@@ -130,7 +132,7 @@ class FactsReport:
             .pivot_table("text", ["rate", "basis", "measure"], "era", aggfunc="first", sort=False)
         )
         facts: list[Text | Table | Picture] = [
-            Text(_BASES),
+            Text(_BASES + f" {_BY_ONSET}" * (self._facts.event == "onset")),
             Table(claims, "claims", "Section 4's claims. p_holds is the probability of each."),
             *picture("claims"),
             *picture("trends"),

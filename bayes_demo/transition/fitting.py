@@ -1,38 +1,36 @@
 """The public calls: date transitions, or get the model to extend it."""
 
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from bayes_demo.data import Panel
 from bayes_demo.data.phrases import listing
 from bayes_demo.errors import BayesDemoWarning, InputError
 from bayes_demo.files import PathLike
 from bayes_demo.inference import options, storage
-from bayes_demo.inference.inputs import Countries, Data, as_panel
+from bayes_demo.inference.inputs import Countries, Data
 from bayes_demo.inference.posterior import Posterior
 from bayes_demo.inference.priors import Prior, PriorOverrides
 from bayes_demo.inference.sampling import Sampling
-from bayes_demo.transition import worlds
+from bayes_demo.transition import indicators, worlds
 from bayes_demo.transition.baseline import LeastSquaresDates, fit_least_squares
-from bayes_demo.transition.curve import Variant
+from bayes_demo.transition.curve import EVENTS, Variant
 from bayes_demo.transition.facts import FEWEST_COUNTRIES
-from bayes_demo.transition.model import build_model
-from bayes_demo.transition.priors import WORLD_DEFAULTS, resolve_priors
+from bayes_demo.transition.inputs import Inputs, Names, needed, prepare
+from bayes_demo.transition.pooling import BY_GROUP, BY_SUBREGION, Pooling
+from bayes_demo.transition.priors import resolve_priors
 from bayes_demo.transition.result import TransitionDates, forecast_year
 from bayes_demo.transition.sampling import Job, sample_countries
-from bayes_demo.transition.series import MIN_OBSERVATIONS, RATE_NAMES, RATES, SeriesSet
 from bayes_demo.transition.step import unsupported_priors
 
 KIND = "transition"
-NEEDS = (*RATES, "population", "gdp_per_head")
+NEEDS = needed(None, None, None)
 METHODS = ("bayes", "least-squares")
 
-_NAMED = 40
 _RECENT = 1950  # Where the UN's estimates begin, after most mortality declines had.
 
 
@@ -40,14 +38,19 @@ def date_transitions(
     data: Data = None,
     *,
     countries: Countries = None,
-    rate: str | None = None,
+    rate: Names = None,
     until: int | None = None,
     method: str = "bayes",
     shape: str = "linear",
-    errors: str = "robust",
+    errors: str = "waves",
     after: str = "plateau",
+    log: bool | None = None,
+    rising: bool | None = None,
     pooled: bool = False,
+    group: str | None = None,
+    covariates: Names = None,
     world: Posterior | PathLike | None = None,
+    event: str = "start",
     forecast: int | None = None,
     priors: PriorOverrides | None = None,
     seed: int | None = None,
@@ -59,30 +62,40 @@ def date_transitions(
     scheduler: Any = None,
     checkpoint: PathLike | None = None,
 ) -> Posterior:
-    """Estimate when each country's birth and death rates began and ceased to fall.
+    """Estimate when each unit's transition began and ended, in any indicator.
 
     Parameters
     ----------
     data
-        A panel, a DataFrame or a path, with `cbr` or `cdr` per 1,000. None is the bundled data.
+        A panel, a DataFrame or a path. None is the bundled data.
     countries, rate, until
-        What to fit: names or codes (default all), "cbr" or "cdr" (default both), the last year.
+        What to fit: names or codes (default all), one indicator or several (default the crude
+        rates "cbr" and "cdr"), the last year.
     method
         "bayes", or "least-squares" for the point estimates of Delventhal, Fernández-Villaverde
         and Guner (2022).
     shape
         "linear", "smooth" for an S-shaped decline, or "flat" for no transition.
     errors
-        "robust" (autocorrelated, heavy-tailed), or the paper's "independent" normal errors.
+        "waves" (a smooth slow component, a rough one, and heavy-tailed noise), "robust" (the last
+        two), or the paper's "independent" normal errors.
     after
-        "plateau", or "drift" to let the rate keep moving after the end. Drift forecasts better.
+        "plateau", or "drift" to let the rate keep moving after the end.
+    log, rising
+        Whether to fit logarithms, and whether the transition is a rise. By default as is known of
+        the indicator; an unknown one is fitted as it is, in the direction of its data.
     pooled
-        Fit all countries and both rates in one model that learns their common distribution.
+        Fit all units in one model that learns their common distribution.
+    group, covariates
+        For pooling, which they imply: the column that names each unit's group (by default a
+        country's subregion), and columns that shift the start and the pace.
     world
         A pooled result or its file, or "reference" for the one that ships. The countries are
         fitted against what it learnt. Pooling countries with no data before 1950 implies it.
+    event
+        "start" or "onset": the date on which the facts across countries rest.
     forecast
-        A year up to which the report and the run's tables forecast both rates.
+        A year up to which the report and the run's tables forecast each series.
     priors
         Overrides by name, such as `{"length": Prior("LogNormal", mu=4.1, sigma=0.6)}`.
     seed, draws, chains
@@ -94,57 +107,79 @@ def date_transitions(
         finished batches so that a killed run resumes. None of them changes the draws.
     """
     variant = Variant.checked(shape, errors, after)
-    pooled = options.flag("pooled", pooled) or world is not None
-    method = options.choice("method", method, METHODS)
-    specification: dict[str, Any] = {"method": method}
+    pooled = _pooled(pooled, group, covariates) or world is not None
+    method, event = (
+        options.choice("method", method, METHODS),
+        options.choice("event", event, EVENTS),
+    )
+    interval = options.probability("interval", interval)
+    inputs = prepare(
+        data, countries=countries, rate=rate, until=until, pooled=pooled, log=log, rising=rising,
+        counts=variant.waves and method == "bayes", group=group, covariates=covariates,
+    )  # fmt: skip
+    rates = [indicator.name for indicator in inputs.indicators]
+    specification: dict[str, Any] = {
+        "countries": None if countries is None else inputs.codes,
+        "rate": None if not rate else rates[0] if len(rates) == 1 else rates,
+        "until": until,
+        "method": method,
+    }
+    tables = {"data": inputs.frame, "units": inputs.units.rename_axis("code").reset_index()}
+    notes = list(inputs.notes)
+    groups: dict[str, xr.Dataset] = {}
     if method == "least-squares":
-        if variant != Variant() or pooled or priors or forecast is not None:
+        plain = variant in (Variant(), Variant(errors="robust")) and event == "start"
+        if not plain or pooled or priors or forecast is not None:
             raise InputError(
-                "Least squares takes no priors, shape, errors, after, pooled, world or forecast. "
-                'Leave them out, or use the method "bayes".'
+                "Least squares takes no priors, shape, errors, after, pooled, world, event or "
+                'forecast. Leave them out, or use the method "bayes".'
             )
-        panel, rates = _usable(data, countries, rate, until, pooled)
-        groups: dict[str, xr.Dataset] = {}
-        tables = {"lines": fit_least_squares(_series(panel, rates))}
-        notes = list(panel.notes)
+        if others := [i.name for i in inputs.indicators if i not in worlds.CRUDE]:
+            raise InputError(
+                f"The paper's least-squares rules are for falling crude rates, not for {others[0]} "
+                'as asked. Use the method "bayes".'
+            )
+        tables["lines"] = fit_least_squares(inputs.series)
     else:
-        interval = options.probability("interval", interval)
-        panel, rates = _usable(data, countries, rate, until, pooled)
-        used, on_priors = _priors(priors, variant, pooled, world, panel)
+        job = _job(inputs, variant, priors, pooled, world, group, notes)
         if forecast is not None:
-            forecast = forecast_year("forecast", forecast, _series(panel, rates))
+            forecast = forecast_year("forecast", forecast, inputs.series)
         sampling = Sampling.checked(
             draws=draws, chains=chains, seed=seed, workers=workers, progress=progress,
             scheduler=scheduler, checkpoint=checkpoint,
         )  # fmt: skip
-        job = Job(rates, variant, used, pooled)
-        notes = [*panel.notes, *on_priors]
-        if names := unsupported_priors(used):
+        if names := unsupported_priors(job.priors, job.indicators):
             notes.append(
                 _warned(
                     f"The fast sampler cannot handle the prior for {listing(names)}, so NUTS is "
                     "used. It is far slower, and can miss a second mode."
                 )
             )
-        drawn = sample_countries(panel.frame, list(panel.units.index), job, sampling)
-        for code, error in drawn.errors.items():
+        drawn, failures = sample_countries(inputs.frame, inputs.codes, job, sampling)
+        for code, error in failures.items():
             notes.append(_warned(f"{code} could not be fitted and is left out ({error})."))
-        groups, tables = {"posterior": drawn.posterior, "checks": drawn.checks}, {}
-        specification |= vars(variant) | {"pooled": pooled, "forecast": forecast}
-        specification |= sampling.specification() | {"interval": interval, "priors": used}
+        groups = {name: data for name, data in drawn._asdict().items() if data}
+        tables["indicators"] = indicators.to_table(inputs.indicators)
+        if pooled:
+            tables["traits"] = inputs.traits.reset_index(drop=True)
+        specification |= vars(variant) | {"log": log, "rising": rising, "pooled": pooled}
+        specification |= {"group": group, "covariates": list(inputs.traits.columns[1:]) or None}
+        specification |= {"event": event, "forecast": forecast} | sampling.specification()
+        specification |= {"interval": interval, "priors": job.priors}
 
-    chosen = None if countries is None else list(panel.units.index)
-    selection = {"countries": chosen, "rate": rate and rates[0], "until": until}
-    tables |= {"data": panel.frame, "units": panel.units.rename_axis("code").reset_index()}
     tree = storage.assemble(
         KIND,
         groups,
-        specification=selection | specification,
+        specification=specification,
         tables=tables,
         notes=notes,
-        credits=panel.credits,
+        credits=inputs.credits,
     )
     return restore(tree)
+
+
+def needs_for(arguments: Mapping[str, Any]) -> tuple[str, ...]:
+    return needed(*(arguments.get(name) for name in ("rate", "group", "covariates")))
 
 
 def restore(tree: xr.DataTree) -> Posterior:
@@ -155,111 +190,109 @@ def transition_model(
     data: Data = None,
     *,
     countries: Countries = None,
-    rate: str | None = None,
+    rate: Names = None,
     until: int | None = None,
     shape: str = "linear",
-    errors: str = "robust",
+    errors: str = "waves",
     after: str = "plateau",
+    log: bool | None = None,
+    rising: bool | None = None,
     pooled: bool = False,
+    group: str | None = None,
+    covariates: Names = None,
     priors: PriorOverrides | None = None,
 ) -> pm.Model:
     """The plain PyMC model that `date_transitions` samples, for the same arguments.
 
     Its free variables are named by parameter and rate, such as `start_cbr`, over the dimension
-    `country`. The observed variable is `value`, with its `year` as data.
+    `country`. The observed variable is `value`, or `count`, with its `year` as data and its
+    `trend` and `mean` as named variables.
     """
-    variant, pooled = Variant.checked(shape, errors, after), options.flag("pooled", pooled)
-    panel, rates = _usable(data, countries, rate, until, pooled)
-    used, _ = _priors(priors, variant, pooled, None, panel)
-    return build_model(_series(panel, rates), variant, used, pooled)
+    variant, pooled = Variant.checked(shape, errors, after), _pooled(pooled, group, covariates)
+    inputs = prepare(
+        data, countries=countries, rate=rate, until=until, pooled=pooled, log=log, rising=rising,
+        counts=variant.waves, group=group, covariates=covariates,
+    )  # fmt: skip
+    return _job(inputs, variant, priors, pooled, None, group, []).model(inputs.series)
 
 
-def _series(panel: Panel, rates: tuple[str, ...]) -> SeriesSet:
-    return SeriesSet.from_frame(panel.frame, list(panel.units.index), rates)
+def _pooled(pooled: bool, group: str | None, covariates: Names) -> bool:
+    return options.flag("pooled", pooled) or group is not None or bool(covariates)
 
 
-def _priors(
-    overrides: PriorOverrides | None,
+def _job(
+    inputs: Inputs,
     variant: Variant,
+    overrides: PriorOverrides | None,
     pooled: bool,
     world: Posterior | PathLike | None,
-    panel: Panel,
-) -> tuple[dict[str, Prior], list[str]]:
-    """The priors to use, and notes on where the world's come from."""
-    if pooled and variant.flat:
+    group: str | None,
+    notes: list[str],
+) -> Job:
+    """Adds to `notes` where the world's priors come from."""
+    if not pooled:
+        return Job(
+            inputs.indicators, variant, resolve_priors(overrides, variant, inputs.indicators)
+        )
+    if variant.flat:
         raise InputError("A flat shape has no dates to pool. Leave out shape or pooled.")
-    used = resolve_priors(overrides, variant, pooled)
-    unset = [name for name in WORLD_DEFAULTS if name not in (overrides or {})]
-    if not pooled or not unset:
-        return used, []
-    notes = []
-    if world is None and _only_recent(panel):
-        reason = f"These countries' rates begin in {_RECENT} or later and show few mortality starts"
+    given = list(overrides) if isinstance(overrides, Mapping) else []
+    plain = Pooling.of(inputs.indicators, (), inputs.traits)
+    if not set(plain.scalars) - set(given) and world is None:
+        learnt: dict[str, Prior] = {}
+    else:
+        learnt = _learnt(inputs, variant, world, group, notes)
+    # One region's effect could not be told from the mean, unless a prior says how regions differ.
+    regional = len(plain.regions) > 1 or any(
+        str(n).endswith("region_sd") for n in (*given, *learnt)
+    )
+    differing = () if not regional else BY_SUBREGION if group is None else BY_GROUP
+    pooling = Pooling.of(inputs.indicators, differing, inputs.traits)
+    used = resolve_priors(overrides, variant, inputs.indicators, pooling.relations)
+    effects = [r.effect_prior(region) for r in pooling.relations for region in pooling.regions]
+    used |= {n: learnt[n] for n in (*pooling.scalars, *effects) if n in learnt and n not in given}
+    return Job(inputs.indicators, variant, used, pooling)
+
+
+def _learnt(
+    inputs: Inputs,
+    variant: Variant,
+    world: Posterior | PathLike | None,
+    group: str | None,
+    notes: list[str],
+) -> dict[str, Prior]:
+    if world is None and group is None and _only_recent(inputs):
+        reason = f"These countries' death rates begin in {_RECENT} or later and show few starts"
         if not worlds.suits_reference(variant):
-            return used, [
+            notes.append(
                 _warned(f"{reason}, so pooling them will hardly converge. Add long series.")
-            ]
+            )
+            return {}
         world = worlds.REFERENCE
         notes.append(f"{reason}, so they are fitted against the reference world.")
     if world is None:
-        if len(panel.units) < FEWEST_COUNTRIES:
-            few = f"Pooling only {len(panel.units)} units leaves the world's parameters to their"
-            notes.append(_warned(f"{few} priors. To borrow from the world, add --world reference."))
-        return used, notes
-    learnt, passed = worlds.learnt_priors(world, variant)
-    source = (
-        "186 countries' series from as early as 1541"
-        if world == worlds.REFERENCE
-        else "a saved fit"
-    )
+        if len(inputs.units) < FEWEST_COUNTRIES:
+            few = f"Pooling only {len(inputs.units)} units leaves the world's parameters to their"
+            borrow = " To borrow from the world, add --world reference."
+            notes.append(_warned(f"{few} priors." + borrow * (inputs.indicators == worlds.CRUDE)))
+        return {}
+    learnt, passed = worlds.learnt_priors(world, variant, inputs.indicators)
+    reference = world == worlds.REFERENCE
+    source = "186 countries' series from as early as 1541" if reference else "a saved fit"
     notes.append(
         f"The world's parameters have as their prior what was learnt from {source}. Data that are "
         "in both fits count twice in them."
     )
     if not passed:
         notes.append(_warned("The world's fit did not converge, so this one is unreliable too."))
-    return used | {name: learnt[name] for name in unset}, notes
+    return learnt
 
 
-def _only_recent(panel: Panel) -> bool:
-    years = panel.frame.dropna(how="all", subset=list(RATES))["year"]
-    return bool(years.min() >= _RECENT and (panel.units["kind"] == "country").mean() > 0.5)
-
-
-def _usable(
-    data: Data, countries: Countries, rate: str | None, until: int | None, pooled: bool
-) -> tuple[Panel, tuple[str, ...]]:
-    """The series long enough to fit, with a note on those that are not."""
-    if pooled and rate is not None:
-        raise InputError("The pooled model ties the two rates together. Leave out rate or pooled.")
-    asked = RATES if rate is None else (options.choice("rate", rate, RATES),)
-    whole = as_panel(data, NEEDS)
-    held = tuple(r for r in asked if r in whole.indicators and whole.frame[r].notna().any())
-    whole.require(*(held if held and not pooled else asked), purpose="dating transitions")
-    panel = whole.select(countries, None if until is None else options.number("until", until))
-
-    columns = [c for c in (*held, *NEEDS[2:], *(f"{r}_source" for r in held)) if c in panel.frame]
-    frame = panel.frame[["code", "year", *columns]].copy()
-    counts = frame.groupby("code")[list(held)].count().reindex(panel.units.index, fill_value=0)
-    notes = list(panel.notes)
-    for name in held:
-        short = counts.index[counts[name] < MIN_OBSERVATIONS]
-        frame.loc[frame["code"].isin(short), name] = float("nan")
-        if len(short):
-            names = panel.units.loc[short, "name"] + counts.loc[short, name].map(" ({})".format)
-            notes.append(
-                f"Skipped the {RATE_NAMES[name]} where it has fewer than {MIN_OBSERVATIONS} "
-                f"values: {listing(names, _NAMED if len(short) > 10 * _NAMED else len(short))}."
-            )
-    kept = counts.index[(counts >= MIN_OBSERVATIONS).any(axis=1)]
-    if kept.empty:
-        raise InputError(
-            f"No series has the {MIN_OBSERVATIONS} values that a fit needs; the longest has "
-            f"{counts.to_numpy().max(initial=0)}. Add years, or choose other countries."
-        )
-    frame = frame[frame["code"].isin(kept)]
-    frame = frame.dropna(how="all", subset=pd.Index(columns).intersection(NEEDS))
-    return Panel(frame, panel.units, notes=notes, credits=panel.credits), held
+def _only_recent(inputs: Inputs) -> bool:
+    if inputs.indicators != worlds.CRUDE:
+        return False
+    years = inputs.frame.dropna(subset="cdr")["year"]
+    return bool(years.min() >= _RECENT and (inputs.units["kind"] == "country").mean() > 0.5)
 
 
 def _warned(message: str) -> str:

@@ -19,8 +19,10 @@ from bayes_demo.inference.diagnostics import MIN_ESS, converged, convergence
 from bayes_demo.inference.execution import run_pieces
 from bayes_demo.inference.held_out import HeldOut, Refit
 from bayes_demo.inference.sampling import Sampling
-from bayes_demo.transition.curve import Variant, correlation
+from bayes_demo.transition.curve import correlation
+from bayes_demo.transition.estimates import Estimates, kernel_rows
 from bayes_demo.transition.held_out_density import robust_blocks
+from bayes_demo.transition.kernel.blocks import wave_blocks
 from bayes_demo.transition.sampling import BATCH, Job, run_step, sample_batch
 from bayes_demo.transition.series import SeriesSet
 
@@ -38,24 +40,29 @@ class _Block:
     number: int  # Within its series.
 
 
-def held_out_blocks(
-    data: pd.DataFrame, series: SeriesSet, posterior: xr.Dataset, job: Job
-) -> HeldOut:
-    """`series` holds the values of `data`, laid out as the countries and rates of `posterior`."""
+def held_out_blocks(data: pd.DataFrame, estimates: Estimates, job: Job) -> HeldOut:
+    """`estimates` are of the values in `data`, which are scored in their own units."""
+    series = estimates.series
     blocks: dict[str, _Block] = {}
     rows = []
     for s, (code, rate) in enumerate(series.labels):
-        years, values = series.year[series.rows(s)], series.value[series.rows(s)]
+        years = series.year[series.rows(s)]
+        values = series.indicator(s).own_scale(series.value[series.rows(s)]).round(9)
+        repeat = pd.Series(years).groupby(years).cumcount()
+        labels = [
+            f"{code} {rate} {y:.10g}" + f" ({k + 1})" * (k > 0)
+            for y, k in zip(years, repeat, strict=True)
+        ]
         edges = block_edges(years)
         for number in range(len(edges) - 1):
             inside = range(edges[number], edges[number + 1])
             unit = f"{code} {rate} {years[inside[0]]:g}-{years[inside[-1]]:g}"
             blocks[unit] = _Block(code, rate, number)
-            rows += [(unit, f"{code} {rate} {years[i]:.10g}", values[i], code) for i in inside]
+            rows += [(unit, labels[i], values[i], code) for i in inside]
 
     @lru_cache(maxsize=1)  # Units are asked for in order, so each series is computed once.
     def of_series(code: str, rate: str) -> FloatArray:
-        return block_log_likelihood(series, series.index(code, rate), posterior, job.variant)
+        return block_log_likelihood(estimates, series.index(code, rate))
 
     def log_likelihood(unit: str) -> FloatArray:
         block = blocks[unit]
@@ -65,8 +72,8 @@ def held_out_blocks(
         groups = _refit_groups([blocks[unit] for unit in units], job)
         pieces = []
         for group in groups:
-            codes = series.codes if job.pooled else list(dict.fromkeys(b.code for b in group))
-            own = SeriesSet.from_frame(data, codes, series.rates)
+            codes = series.codes if job.pooling else list(dict.fromkeys(b.code for b in group))
+            own = SeriesSet.from_frame(data, codes, series.indicators)
             pieces.append((own, group, job, sampling.for_piece()))
         parts = run_pieces(_refit, pieces, sampling, f"Refitting without {len(units)} blocks")
         found = {block: refit for part in parts for block, refit in part.items()}
@@ -90,30 +97,33 @@ def block_edges(years: FloatArray) -> IntArray:
     return np.array([*edges, len(years)], np.int64)
 
 
-def block_log_likelihood(
-    series: SeriesSet, s: int, posterior: xr.Dataset, variant: Variant
-) -> FloatArray:
-    """(chain, draw, block): log p(block | the series' other values, parameters)."""
-    code, rate = series.labels[s]
-    rows = series.rows(s)
+def block_log_likelihood(estimates: Estimates, s: int, only: int | None = None) -> FloatArray:
+    """(chain, draw, block): log p(block | the series' other values, parameters).
+
+    A count is scored as its plain rate, with the variance of chance added to the noise.
+    """
+    series, variant, posterior = estimates.series, estimates.variant, estimates.posterior
     step = -(-posterior.sizes["chain"] * posterior.sizes["draw"] // _DRAWS_SCORED)
     kept = posterior.isel(draw=slice(None, None, step if variant.robust else 1))
-    own = kept[list(variant.parameters)].sel(country=code, rate=rate)
-    values = {name: own[name].to_numpy().astype(float).reshape(-1, 1) for name in own.data_vars}
-    mean, scale = variant.mean_and_scale(series.year[rows], values)
-    residual = series.value[rows] - mean
-    for offset in range(series.offset_bounds[s], series.offset_bounds[s + 1]):
-        draws = kept["source_offset"].sel(offset=series.offset_labels[offset]).to_numpy()
-        residual[:, series.offset_of[rows] == offset] -= draws.reshape(-1, 1)
+    thinned, rows = replace(estimates, posterior=kept), series.rows(s)
+    values, year = thinned.on_fitted_scale(s, thinned.values(s)), series.year[rows]
+    residual = series.value[rows] - variant.curve(year, values) - thinned.source_bias(s)
+    scale, edges = thinned.noise_scale(s, values), block_edges(year)
+    chosen = np.arange(len(edges) - 1) if only is None else np.array([only])
 
-    edges = block_edges(series.year[rows])
-    if variant.robust:
-        yearly = correlation(values["persistence"].ravel(), 1.0)
-        sd = values["deviation_sd"].ravel()
-        blocks = robust_blocks(series.year[rows], residual, scale, yearly, sd, edges)
-    else:
+    if not variant.robust:
         each = -0.5 * (residual / scale) ** 2 - np.log(scale * np.sqrt(2 * np.pi))
-        blocks = np.add.reduceat(each, edges[:-1], axis=1)
+        blocks = np.add.reduceat(each, edges[:-1], axis=1)[:, chosen]
+    elif variant.waves or series.gap[rows].min() == 0:
+        chance, errors = series.counting_variance[rows], kernel_rows(values)
+        blocks = wave_blocks(
+            year, residual, scale, chance, errors, edges[chosen], edges[chosen + 1]
+        )
+    else:
+        yearly, sd = correlation(values["persistence"].ravel(), 1.0), values["deviation_sd"].ravel()
+        blocks = robust_blocks(year, residual, scale, yearly, sd, edges)[:, chosen]
+    if series.indicator(s).log:  # From the density of logarithms to that of the values.
+        blocks = blocks - np.add.reduceat(series.value[rows], edges[:-1])[chosen]
     return blocks.reshape(kept.sizes["chain"], kept.sizes["draw"], -1)
 
 
@@ -126,10 +136,10 @@ def _refit_groups(blocks: Sequence[_Block], job: Job) -> list[list[_Block]]:
     rounds: dict[int, list[_Block]] = {}
     taken: Counter[object] = Counter()
     for block in blocks:
-        owner = block.code if job.pooled else (block.code, block.rate)
+        owner = block.code if job.pooling else (block.code, block.rate)
         rounds.setdefault(taken[owner], []).append(block)
         taken[owner] += 1
-    size = len(blocks) if job.pooled else BATCH if job.compiled else 1
+    size = len(blocks) if job.pooling else BATCH if job.compiled else 1
     return [group[i : i + size] for group in rounds.values() for i in range(0, len(group), size)]
 
 
@@ -138,22 +148,24 @@ def _refit(
 ) -> Mapping[_Block, Refit]:
     """A refit is judged by its block's log likelihood, since nothing else of it is used."""
     sampling = replace(sampling, workers=cores)
-    separate = job.compiled and not job.pooled
+    separate = job.compiled and not job.pooling
     refits: dict[_Block, Refit] = {}
     waiting = {series.index(block.code, block.rate): block for block in blocks}
     can_converge = sampling.chains > 1 and sampling.chains * sampling.draws >= 2 * MIN_ESS
     for sweeps in _SWEEPS if separate and can_converge else [1]:
-        if not job.pooled:
+        if not job.pooling:
             series = series.only(np.isin(np.arange(len(series)), list(waiting)))
         rest, diverged = _without(series, waiting), False
         if separate:
-            model, effort = job.plain_model(rest), sweeps * (rest.counts > 0)
-            posterior = run_step(model, rest, job, sampling, effort, "Refitting")
+            posterior, waves = run_step(
+                rest, job, sampling, sweeps * (rest.counts > 0), "Refitting"
+            )
         else:
-            posterior, checks = sample_batch(rest, job, sampling, cores=cores)
+            posterior, waves, checks = sample_batch(rest, job, sampling, cores=cores)
             diverged = bool(checks["divergences"].any())
         for s, block in waiting.items():
-            draws = block_log_likelihood(series, s, posterior, job.variant)[..., block.number]
+            estimates = Estimates(series, job.variant, posterior, waves)
+            draws = block_log_likelihood(estimates, s, block.number)[..., 0]
             checks = convergence(xr.DataArray(draws, dims=("chain", "draw")))
             good = bool(converged(checks["r_hat"], checks["ess"])) and not diverged
             refits[block] = Refit(draws.copy(), good)
@@ -163,15 +175,8 @@ def _refit(
 
 
 def _without(series: SeriesSet, blocks: Mapping[int, _Block]) -> SeriesSet:
-    """Every source keeps its offset, which follows its prior if the block held all its values."""
     seen = np.ones(len(series.year), bool)
     for s, block in blocks.items():
         edges = series.bounds[s] + block_edges(series.year[series.rows(s)])
         seen[edges[block.number] : edges[block.number + 1]] = False
-    return replace(
-        series,
-        bounds=np.append(0, np.cumsum(seen))[series.bounds],
-        year=series.year[seen],
-        value=series.value[seen],
-        offset_of=series.offset_of[seen],
-    )
+    return series.with_rows(seen)

@@ -1,31 +1,39 @@
 """Figures of single countries, and the timeline of all of them."""
 
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from scipy.ndimage import gaussian_filter1d
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.inference.options import interval_quantiles
-from bayes_demo.report.style import BLUE, FAILURE_RED, GREY, VERMILION, literal, new_figure, styled
-from bayes_demo.transition.estimates import PINNED, Estimates
+from bayes_demo.report.style import FAILURE_RED, GREY, PALETTE, literal, new_figure, styled
+from bayes_demo.transition.estimates import Estimates
+from bayes_demo.transition.indicators import CRUDE_RATES, Indicator
 from bayes_demo.transition.least_squares import Line
-from bayes_demo.transition.series import RATE_NAMES, SeriesSet
-from bayes_demo.transition.wording import date_text
+from bayes_demo.transition.series import SeriesSet
+from bayes_demo.transition.tables import PINNED, date_text
 
-COLOURS = {"cbr": BLUE, "cdr": VERMILION}
-NOUNS = {"cbr": "Births", "cdr": "Deaths"}
-
-_MARKERS = {"cbr": "o", "cdr": "s"}
-_CURVE_DRAWS = 1000
-_VISIBLE_SHIFT = 1.5  # Per 1,000.
+_DATES = ("start", "onset", "end")
+_CURVE_DRAWS = 400
+_VISIBLE_SHIFT = 1.5  # In sizes.
 _REACH = 100  # Years shown beyond the data, at most.
 _LABELLED_AT_MOST = 45
+# In inches.
+_PANEL, _SMALLER_PANEL, _RIDGE, _WARNING_LINE = 3.2, 2.1, 0.3, 0.19
+
+
+def colour_of(rate: str, indicators: Sequence[Indicator]) -> str:
+    """Births and deaths always have the same two."""
+    names = [indicator.name for indicator in indicators]
+    order = list(dict.fromkeys([*CRUDE_RATES, *names])) if set(names) & set(CRUDE_RATES) else names
+    return PALETTE[order.index(rate) % len(PALETTE)]
 
 
 @styled
@@ -33,45 +41,94 @@ def country_figure(
     estimates: Estimates, rows: pd.DataFrame, interval: float, forecast: pd.DataFrame
 ) -> Figure:
     """`rows` are the country's rows of the table of dates, with its published dates."""
-    # A report draws hundreds of these, and an automatic layout would double the time.
-    figure = new_figure(8.5, 5.6, layout="none")
-    top = figure.add_axes((0.11, 0.36, 0.865, 0.565))
-    bottom = figure.add_axes((0.11, 0.055, 0.865, 0.265))
     series, records = estimates.series, rows.to_dict("records")
-    years = np.linspace(*_years_shown(rows, forecast), 240)
-    for place, row in enumerate(records):
-        s, rate = series.index(row["code"], row["rate"]), row["rate"]
-        curves = estimates.curve(s, years, _CURVE_DRAWS)
-        low, median, high = np.quantile(curves, interval_quantiles(interval), axis=0)
-        top.fill_between(years, low, high, color=COLOURS[rate], alpha=0.2, linewidth=0)
-        top.plot(years, median, color=COLOURS[rate], linewidth=1.5)
-        _draw_data(top, series, s)
-        shifts, seen = estimates.source_shifts(s), series.year[series.rows(s)]
-        shifted = np.interp(seen, years, median) + shifts
-        top.plot(
-            seen, np.where(abs(shifts) > _VISIBLE_SHIFT, shifted, np.nan), ":", c=COLOURS[rate]
-        )
-        if len(forecast):
-            ahead = forecast[forecast["rate"] == rate]
-            top.plot(ahead["year"], ahead[["low", "high"]], "--", color=COLOURS[rate], linewidth=1)
-        if not estimates.variant.flat:
-            values = estimates.values(s)
-            for offset, date in enumerate(("start", "end")):
-                _draw_density(bottom, years, values[date].ravel(), row, date, -2 * place - offset)
+    indices = [series.index(row["code"], row["rate"]) for row in records]
+    indicators = [series.indicator(s) for s in indices]
+    scales = [(i.unit or i.name, i.log) for i in indicators]  # Those alike share a panel.
+    dates = () if estimates.variant.flat else _DATES
+    warnings = _warnings(records, indicators)
+    figure, panels, bottom = _frame(len(set(scales)), len(dates) * len(records), warnings)
+    panel_of = dict(zip(dict.fromkeys(scales), panels, strict=True))
+    span = _years_shown(rows, forecast)
 
-    _finish_rates(top, records[0]["name"], (years[0], years[-1]))
-    labels = [f"{NOUNS[row['rate']]} {date}" for row in records for date in ("start", "end")]
+    for place, (row, s, scale) in enumerate(zip(records, indices, scales, strict=True)):
+        axes, colour = panel_of[scale], colour_of(row["rate"], series.indicators)
+        _draw_trend(axes, estimates, s, span, interval, colour)
+        if len(forecast):
+            ahead = forecast[forecast["rate"] == row["rate"]]
+            axes.plot(ahead["year"], ahead[["low", "high"]], "--", color=colour, linewidth=1)
+        values, years = estimates.values(s), np.linspace(*span, 240)
+        for base, date in enumerate(dates, len(dates) * place):
+            _draw_density(bottom, years, values[date].ravel(), row, date, -base, colour)
+
+    for scale, axes in panel_of.items():
+        _finish_panel(axes, indicators[scales.index(scale)], span)
+        axes.tick_params(labelbottom=axes is panels[-1] and not dates)
+    panels[0].set_title(literal(records[0]["name"]), fontsize=13, y=1.02)
+    nouns = [f"{textwrap.shorten(i.noun, 18) if len(indicators) > 1 else ''} " for i in indicators]
+    labels = [literal(f"{noun}{date}".strip().capitalize()) for noun in nouns for date in dates]
     bottom.set_yticks(0.35 - np.arange(len(labels)), labels, fontsize=9)
-    bottom.set(xlim=top.get_xlim(), ylim=(0.9 - len(labels), 1))
+    bottom.set(xlim=span, ylim=(0.9 - len(labels), 1), visible=bool(dates))
     bottom.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 2.5, 5, 10]))
     bottom.tick_params(left=False)
     bottom.spines["left"].set_visible(False)
-    bottom.set_visible(not estimates.variant.flat)
-    top.tick_params(labelbottom=estimates.variant.flat)
-    if failed := [NOUNS[row["rate"]].lower() for row in records if not row["converged"]]:
-        warning = f"Failed diagnostics: {' and '.join(failed)}"
-        figure.text(0.975, 0.945, warning, color=FAILURE_RED, ha="right", weight="bold")
+    margin = 0.125 + 0.008 * max([0, *(len(label) - 12 for label in labels)])
+    for axes in (*panels, bottom):
+        _, low, _, height = axes.get_position().bounds
+        axes.set_position((margin, low, 0.975 - margin, height))
     return figure
+
+
+def _warnings(records: Sequence[Any], indicators: Sequence[Indicator]) -> list[str]:
+    """A figure travels without its report, so it carries the verdicts itself."""
+    pairs = [(row, i.noun.lower()) for row, i in zip(records, indicators, strict=True)]
+    failed = [noun for row, noun in pairs if not row["converged"]]
+    warnings = [f"Failed diagnostics: {' and '.join(failed)}"] * bool(failed)
+    warnings += [f"Misfit in {noun}: {row['misfit']}" for row, noun in pairs if row["misfit"]]
+    return [line for warning in warnings for line in textwrap.wrap(warning, 115)]
+
+
+def _frame(panels: int, ridges: int, warnings: Sequence[str]) -> tuple[Figure, list[Axes], Axes]:
+    """Laid out by hand: an automatic layout would double the time."""
+    each = _PANEL if panels == 1 else _SMALLER_PANEL
+    below = 0.35 + _WARNING_LINE * len(warnings)
+    dates = max(_RIDGE * ridges, 1.1 * bool(ridges))
+    height = below + dates + panels * (each + 0.2) + 0.45
+    figure = new_figure(8.5, height, layout="none")
+    tops = (height - 0.45 - i * (each + 0.2) for i in range(panels))
+    axes = [figure.add_axes((0, (top - each) / height, 1, each / height)) for top in tops]
+    bottom = figure.add_axes((0, below / height, 1, max(dates, 0.01) / height))
+    if warnings:
+        text = literal("\n".join(warnings))
+        figure.text(0.02, 0.05 / height, text, color=FAILURE_RED, fontsize=9, va="bottom")
+    return figure, axes, bottom
+
+
+def _draw_trend(
+    axes: Axes,
+    estimates: Estimates,
+    s: int,
+    span: tuple[float, float],
+    interval: float,
+    colour: str,
+) -> None:
+    series, indicator = estimates.series, estimates.series.indicator(s)
+    years, trends = estimates.trend(s, *span)
+    low, median, high = np.quantile(trends, interval_quantiles(interval), axis=0)
+    axes.fill_between(years, low, high, color=colour, alpha=0.2, linewidth=0)
+    axes.plot(years, median, color=colour, linewidth=1.5)
+    if estimates.variant.waves:
+        curve = np.median(estimates.curve(s, years, _CURVE_DRAWS), axis=0)
+        axes.plot(years, curve, color=GREY, linewidth=0.7)
+    _draw_data(axes, series, s, colour)
+    rows = series.rows(s)
+    if series.source[rows].min() < 0:  # Rival sources' lines would hide the data.
+        shifts, seen = np.median(estimates.source_bias(s, _CURVE_DRAWS), axis=0), series.year[rows]
+        shifted = indicator.own_scale(
+            np.interp(seen, years, indicator.fitted_scale(median)) + shifts
+        )
+        visible = abs(shifts) > _VISIBLE_SHIFT * indicator.size
+        axes.plot(seen, np.where(visible, shifted, np.nan), ":", color=colour)
 
 
 def _years_shown(rows: pd.DataFrame, forecast: pd.DataFrame) -> tuple[float, float]:
@@ -81,37 +138,47 @@ def _years_shown(rows: pd.DataFrame, forecast: pd.DataFrame) -> tuple[float, flo
     return earliest - 8, max(latest + 8, forecast["year"].max() if len(forecast) else latest)
 
 
-def _draw_data(axes: Axes, series: SeriesSet, s: int) -> None:
-    rows, rate = series.rows(s), series.labels[s][1]
-    style: dict[str, Any] = {"color": COLOURS[rate], "markeredgewidth": 0, "alpha": 0.8}
-    size = 3 if series.counts[s] > 25 else 5
-    label = RATE_NAMES[rate].capitalize()
-    axes.plot(series.year[rows], series.value[rows], _MARKERS[rate], ms=size, label=label, **style)
+def _draw_data(axes: Axes, series: SeriesSet, s: int, colour: str) -> None:
+    rows, indicator = series.rows(s), series.indicator(s)
+    marker, size = "s" if indicator.name == "cdr" else "o", 3 if series.counts[s] > 25 else 5
+    label = literal(indicator.label if indicator.from_data else indicator.label.capitalize())
+    style: dict[str, Any] = {"color": colour, "markeredgewidth": 0, "alpha": 0.8, "ms": size}
+    axes.plot(
+        series.year[rows], indicator.own_scale(series.value[rows]), marker, label=label, **style
+    )
 
 
-def _finish_rates(axes: Axes, name: str, years: tuple[float, float]) -> None:
-    axes.set(xlim=years, ylim=(0, None), ylabel="Per 1,000 people")
-    axes.set_title(literal(name), fontsize=13, y=1.02)
+def _finish_panel(axes: Axes, indicator: Indicator, years: tuple[float, float]) -> None:
+    unit = "per 1,000 people" if indicator.name in CRUDE_RATES else indicator.unit
+    axes.set(xlim=years, ylabel=literal(unit[:1].upper() + unit[1:] or indicator.name))
     axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 2.5, 5, 10]))
-    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    axes.legend(loc="upper right", markerscale=1.6, handletextpad=0.1)
+    if indicator.log:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    else:
+        axes.set_ylim(None if indicator.signed else 0, None)
+        axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    corner: Any = "lower right" if indicator.rising else "upper right"
+    axes.legend(loc=corner, markerscale=1.6, handletextpad=0.1)
 
 
 def _draw_density(
-    axes: Axes, years: FloatArray, draws: FloatArray, row: Any, date: str, base: int
+    axes: Axes, years: FloatArray, draws: FloatArray, row: Any, date: str, base: int, colour: str
 ) -> None:
     step = years[1] - years[0]
     counts = np.histogram(draws, np.append(years, years[-1] + step) - step / 2)[0]
     bandwidth = 0.2 * np.ptp(np.quantile(draws, [0.25, 0.75]))
     density = gaussian_filter1d(counts.astype(float), max(bandwidth / step, 0.7), mode="nearest")
     height = base + 0.8 * density / max(density.max(), 1e-9)
-    colour, pinned = COLOURS[row["rate"]], row[f"{date}_status"] == PINNED
+    pinned = row[f"{date}_status"] == PINNED
     axes.fill_between(years, base, height, color=colour, alpha=0.55 if pinned else 0, linewidth=0)
     axes.plot(years, height, color=colour, linewidth=0.9, linestyle="-" if pinned else "--")
-    if pd.notna(published := row[f"published_{date}"]):
+    if pd.notna(published := row.get(f"published_{date}")):
         axes.plot([published] * 2, [base, base + 0.5], color="black", linewidth=1.5)
     text = date_text(row, date)
-    if row["prior_decides"] in (date, "both"):
+    if row["prior_decides"] in (date, "both") and date != "onset":
         text += ", moves with prior"
     at_right = density[:80].sum() > density[-80:].sum() or row[date] < years[0]
     side = "right" if at_right else "left"
@@ -128,45 +195,43 @@ def least_squares_figure(
     axes = figure.add_axes((0.08, 0.08, 0.895, 0.83))
     edges = []
     for rate, (line, projected) in lines.items():
-        s = series.index(code, rate)
-        _draw_data(axes, series, s)
+        s, colour = series.index(code, rate), colour_of(rate, series.indicators)
+        _draw_data(axes, series, s, colour)
         corners = [series.first[s], line.start, line.end, series.last[s]]
-        axes.plot(corners, [line.pre, line.pre, line.post, line.post], color=COLOURS[rate])
+        axes.plot(corners, [line.pre, line.pre, line.post, line.post], color=colour)
         level = line.pre + (line.pre - line.post) * (line.start - projected) / (
             line.end - line.start
         )
-        axes.plot([projected, line.start], [level, line.pre], ":", color=COLOURS[rate])
+        axes.plot([projected, line.start], [level, line.pre], ":", color=colour)
         edges += [*corners, projected]
-    _finish_rates(axes, name, (np.nanmin(edges) - 5, np.nanmax(edges) + 5))
+    _finish_panel(axes, series.indicators[0], (np.nanmin(edges) - 5, np.nanmax(edges) + 5))
+    axes.set_title(literal(name), fontsize=13, y=1.02)
     return figure
 
 
 @styled
-def timeline_figure(table: pd.DataFrame, interval: float) -> Figure:
+def timeline_figure(
+    table: pd.DataFrame, indicators: Sequence[Indicator], interval: float
+) -> Figure:
     count = table["code"].nunique()
     named = count <= _LABELLED_AT_MOST
     figure = new_figure(8.5, 1.6 + 0.22 * count if named else 6.5)
-    rates = list(table["rate"].unique())
-    panels = figure.subplots(1, len(rates), sharex=True, sharey=named, squeeze=False)[0]
+    panels = figure.subplots(1, len(indicators), sharex=True, sharey=named, squeeze=False)[0]
     order = table.groupby("code")["start"].max().rank(method="first")
-    for axes, rate in zip(panels, sorted(rates), strict=True):
-        rows = table[table["rate"] == rate]
+    for axes, indicator in zip(panels, indicators, strict=True):
+        rows, colour = table[table["rate"] == indicator.name], colour_of(indicator.name, indicators)
         place = rows["code"].map(order) if named else rows["start"].rank(method="first")
         width, size = (3, 5) if named else (0.8, 2.5)
-        axes.hlines(place, rows["start"], rows["end"], COLOURS[rate], linewidth=width, alpha=0.45)
+        axes.hlines(place, rows["start"], rows["end"], colour, linewidth=width, alpha=0.45)
         axes.hlines(place, rows["start_low"], rows["start_high"], GREY, linewidth=width / 3)
         for date in ("start", "end"):
-            faces = np.where(rows[f"{date}_status"] == PINNED, COLOURS[rate], "white")
-            axes.scatter(
-                rows[date], place, size**2, faces, edgecolors=COLOURS[rate], lw=0.6, zorder=3
-            )
-        axes.set_title(
-            f"{RATE_NAMES[rate].capitalize()}s, with {interval:.0%} intervals of the start"
-        )
+            faces = np.where(rows[f"{date}_status"] == PINNED, colour, "white")
+            axes.scatter(rows[date], place, size**2, faces, edgecolors=colour, lw=0.6, zorder=3)
+        axes.set_title(f"{literal(indicator.noun)}\nwith {interval:.0%} intervals of the start")
         axes.set_ylim((count + 1, 0) if named else (1.01 * len(rows), -0.01 * len(rows)))
     if named:
         names = table.drop_duplicates("code").set_index("code")["name"]
         panels[0].set_yticks(order, [literal(names[code]) for code in order.index])
     else:
-        panels[0].set_ylabel("Countries in order of their start")
+        panels[0].set_ylabel("Units in order of their start")
     return figure

@@ -15,19 +15,23 @@ from bayes_demo.inference.diagnostics import Check, convergence_check, parameter
 from bayes_demo.inference.held_out import HeldOut
 from bayes_demo.inference.inputs import Countries
 from bayes_demo.inference.priors import Default
-from bayes_demo.report import Picture, Section, Table, Text
+from bayes_demo.report import Section
 from bayes_demo.report.formatting import readable
-from bayes_demo.transition import plots, predictive, wording
+from bayes_demo.transition import plots, predictive, report, tables, worlds
+from bayes_demo.transition.convergence import diagnose
 from bayes_demo.transition.countries import CountryResult
-from bayes_demo.transition.curve import Variant
-from bayes_demo.transition.estimates import Estimates, dates_table, forecast_table
+from bayes_demo.transition.curve import EVENTS, Variant
+from bayes_demo.transition.estimates import Estimates, with_thresholds
 from bayes_demo.transition.facts import FEWEST_COUNTRIES, Facts
 from bayes_demo.transition.facts_report import FactsReport
 from bayes_demo.transition.held_out import held_out_blocks
+from bayes_demo.transition.indicators import Indicator
+from bayes_demo.transition.misfits import find_misfits
 from bayes_demo.transition.model import build_model
-from bayes_demo.transition.priors import WORLD_DEFAULTS, default_priors
+from bayes_demo.transition.pooling import BY_GROUP, NO_REGION, Pooling
+from bayes_demo.transition.priors import default_priors
 from bayes_demo.transition.sampling import Job
-from bayes_demo.transition.series import RATES, SeriesSet
+from bayes_demo.transition.series import SeriesSet
 
 _FARTHEST_FORECAST = 300  # Years.
 
@@ -41,7 +45,7 @@ def forecast_year(name: str, year: object, series: SeriesSet) -> int:
 
 
 class TransitionDates(CountryResult):
-    """Start, end and levels of each country's decline in births and in deaths."""
+    """The dates and levels of each unit's transition, in each indicator."""
 
     _title = "Dates of the demographic transition"
 
@@ -50,12 +54,36 @@ class TransitionDates(CountryResult):
         self._summaries: dict[float, pd.DataFrame] = {}
 
     def summary(self, interval: float | None = None) -> pd.DataFrame:
-        """One row per country and rate: medians, intervals, the six cases and diagnostics."""
+        """One row per unit and rate: medians, intervals, the six cases, verdicts, diagnostics."""
         return self._dates(self._interval(interval)).copy()
 
     def diagnose(self) -> Check:
-        """Whether each series' dates converged, and in a pooled fit the world's parameters."""
+        """Whether every parameter of each series converged, and in a pooled fit the world's."""
         return self._check
+
+    def crossing(
+        self,
+        level: float,
+        *,
+        rate: str | None = None,
+        countries: Countries = None,
+        interval: float | None = None,
+    ) -> pd.DataFrame:
+        """The `year` in which each trend passed `level` for good, and `p_passed` by the last data.
+
+        For good means through the last observed year or, if that is later, the end of the
+        transition. A year or bound is empty where the trend never passes the level, or always had.
+        """
+        series, level = self._series, options.number("level", level)
+        rates = series.rates if rate is None else [options.choice("rate", rate, series.rates)]
+        chosen = [i for i in self._indicators if i.name in rates]
+        if len({indicator.unit for indicator in chosen}) > 1:
+            raise InputError(f"These indicators differ in their units. Add rate={rates[0]!r}.")
+        if level <= 0 and any(indicator.log for indicator in chosen):
+            raise InputError(f"level is {level:g}. A fit in logarithms needs one above zero.")
+        wanted = {series.index(code, r) for code in self._find(countries) for r in rates}
+        table = tables.crossing_table(self._estimates, wanted, level, self._interval(interval))
+        return self._with_verdicts(table)
 
     def forecast(
         self, until: int, *, countries: Countries = None, interval: float | None = None
@@ -63,26 +91,45 @@ class TransitionDates(CountryResult):
         """Predictive medians and bands for each year after the data, up to `until`.
 
         The model has no population ageing, so it cannot foresee the rise in death rates that
-        follows the transition. A fit with `after="drift"` has the better-calibrated bands.
+        follows the transition.
         """
         year, width = forecast_year("until", until, self._series), self._interval(interval)
         wanted = set(self._find(countries))
-        table = forecast_table(self._estimates, wanted, year, width, self._seed)
+        table = tables.forecast_table(self._estimates, wanted, year, width, self._seed)
         if table.empty:
             raise InputError(f"These countries' data already reach {until}. Give a later year.")
-        return table.merge(self._dates(width)[["code", "rate", "converged"]])
+        return self._with_verdicts(table)
 
-    def facts(self, interval: float | None = None) -> dict[str, pd.DataFrame]:
+    def facts(
+        self, interval: float | None = None, *, event: str | None = None
+    ) -> dict[str, pd.DataFrame]:
         """The paper's facts with uncertainty: `claims`, `cases`, `eras`, `order` and `world`.
 
-        `world` is there only if the data hold populations.
+        `world` is there only if the data hold populations. `event` is the date that they rest
+        on, "start" or "onset"; by default the fit's own.
         """
-        if self._facts is None:
+        chosen = None if event is None else options.choice("event", event, EVENTS)
+        facts = self._facts_by(chosen) if chosen else self._facts
+        if facts is None:
             raise InputError(
-                f"The facts compare countries, so they need both rates for at least "
+                f"The facts compare countries, so they need both crude rates for at least "
                 f"{FEWEST_COUNTRIES}. Fit more countries, with a shape other than flat."
             )
-        return self._facts.tables(self._interval(interval))
+        return facts.tables(self._interval(interval))
+
+    def parameters(self, interval: float | None = None) -> pd.DataFrame:
+        """What a pooled fit learnt: means, spreads, and the covariates' and groups' effects."""
+        if self._pooling is None:
+            raise InputError("Only a pooled fit has shared parameters. Fit with pooled=True.")
+        posterior = self._estimates.posterior
+        return parameter_table(posterior, self._pooling.variables, self._interval(interval))
+
+    def sources(self, interval: float | None = None) -> pd.DataFrame:
+        """Each source's offset, drift and noise, in the indicator's units or its logarithms."""
+        table = tables.sources_table(self._estimates, self._interval(interval))
+        if table.empty:
+            raise InputError("No series has more than one source. Name them in <rate>_source.")
+        return self._with_verdicts(table)
 
     def prior_predictive(
         self, countries: Countries = None, *, draws: int = 200, seed: int | None = None
@@ -93,154 +140,152 @@ class TransitionDates(CountryResult):
     def posterior_predictive(
         self, countries: Countries = None, *, draws: int = 200, seed: int | None = None
     ) -> xr.DataTree:
-        """Replicates of the data, each with a fresh slow deviation and fresh noise."""
+        """Replicates of the data, each with a fresh wave, deviation and noise."""
         arguments = self._predictive_arguments(countries, draws, seed)
         return predictive.from_posterior(*arguments, self._estimates.posterior)
 
     def _predictive_arguments(
         self, countries: Countries, draws: int, seed: int | None
     ) -> tuple[SeriesSet, Any, int, int]:
-        series = SeriesSet.from_frame(self._data, self._find(countries), self._rates)
-        model = build_model(series, self._variant, self.priors, self._pooled)
+        codes = self._find(countries)
+        series = SeriesSet.from_frame(self._data, codes, self._indicators)
+        pooling = self._pooling and self._pooling.only([self._codes.index(c) for c in codes])
+        model = build_model(series, self._variant, self.priors, pooling)
         own = self._seed if seed is None else options.whole_number("seed", seed, 0)
         return series, model, options.whole_number("draws", draws, 1), own
+
+    def _with_verdicts(self, table: pd.DataFrame) -> pd.DataFrame:
+        dates = self._dates(self._interval(None))
+        table.insert(1, "name", table["code"].map(self._names))
+        return table.merge(dates[["code", "rate", "converged", "misfit"]])
 
     @cached_property
     def _codes(self) -> list[str]:
         return [str(code) for code in self._tree["posterior"].indexes["country"]]
 
-    @property
-    def _rates(self) -> tuple[str, ...]:
-        return tuple(str(rate) for rate in self._tree["posterior"].indexes["rate"])
+    @cached_property
+    def _indicators(self) -> tuple[Indicator, ...]:
+        return worlds.saved_indicators(self._tree)
 
     @cached_property
     def _variant(self) -> Variant:
         return Variant(*(self.specification[key] for key in ("shape", "errors", "after")))
 
     @cached_property
-    def _pooled(self) -> bool:
-        return bool(self.specification["pooled"])
+    def _traits(self) -> pd.DataFrame:
+        if "table_traits" in self._tree:
+            return self._table("traits")
+        return pd.DataFrame({"region": [NO_REGION] * len(self._codes)})
+
+    @cached_property
+    def _pooling(self) -> Pooling | None:
+        if not self.specification["pooled"]:
+            return None
+        possible = Pooling.of(self._indicators, BY_GROUP, self._traits).relations
+        regional = [r.parameter for r in possible if r.effects in self._tree["posterior"]]
+        return Pooling.of(self._indicators, regional, self._traits)
 
     @cached_property
     def _forecast_year(self) -> int | None:
         return self.specification["forecast"]
 
     @cached_property
+    def _seed(self) -> int:
+        return int(self.specification["seed"])
+
+    @cached_property
     def _estimates(self) -> Estimates:
         posterior = self._tree["posterior"].to_dataset()
-        return Estimates(self._series, self._variant, posterior, self._names)
+        posterior = with_thresholds(posterior, self._variant, self._indicators)
+        waves = self._tree["waves"].to_dataset() if self._variant.waves else xr.Dataset()
+        return Estimates(self._series, self._variant, posterior, waves)
+
+    @cached_property
+    def _checks(self) -> xr.Dataset:
+        """Format 1 judged only the dates and looked for no misfits, so that is made up for here."""
+        checks = self._tree["checks"].to_dataset()
+        if "misfit" not in checks:
+            worst = diagnose(self._estimates.posterior, self._series)
+            checks.update(worst[["worst_r_hat", "worst_ess"]])
+            checks.update(find_misfits(self._estimates, self.priors, self._seed))
+        return checks
 
     def _held_out(self) -> HeldOut:
-        job = Job(self._rates, self._variant, self.priors, self._pooled)
-        return held_out_blocks(self._data, self._series, self._estimates.posterior, job)
+        job = Job(self._indicators, self._variant, self.priors, self._pooling)
+        return held_out_blocks(self._data, self._estimates, job)
 
     def _dates(self, interval: float) -> pd.DataFrame:
         if interval not in self._summaries:
-            checks = self._tree["checks"].to_dataset()
-            self._summaries[interval] = dates_table(self._estimates, checks, interval)
+            self._summaries[interval] = tables.dates_table(
+                self._estimates, self._checks, self.priors, self._names, interval
+            )
         return self._summaries[interval]
-
-    def _world_table(self, interval: float) -> pd.DataFrame:
-        posterior = self._tree["posterior"].to_dataset()
-        return parameter_table(posterior, list(WORLD_DEFAULTS), interval)
 
     @cached_property
     def _check(self) -> Check:
-        interval = self._interval(None)
-        table = self._dates(interval)[["code", "name", "rate", "r_hat", "ess"]]
-        what = "series"
-        if self._pooled:
-            world = self._world_table(interval).rename(columns={"parameter": "name"})
-            world = world.reindex(columns=table.columns, fill_value="")
-            table, what = (
-                pd.concat([table, world], ignore_index=True),
-                "series and world parameters",
-            )
+        columns = ["code", "name", "rate", "r_hat", "ess", "worst_r_hat", "worst_ess"]
+        table, what = self._dates(self._interval(None))[columns], "series"
+        if self._pooling:
+            world = self.parameters().rename(columns={"parameter": "name"})
+            world = world.assign(worst_r_hat=world["r_hat"], worst_ess=world["ess"])
+            world = world.reindex(columns=columns, fill_value="")
+            table = pd.concat([table, world], ignore_index=True)
+            what = "series and shared parameters"
         labels = list((table["name"] + " " + table["rate"].str.upper()).str.strip())
-        by_country = self._tree["checks"]["divergences"].max("rate")
-        divergences = by_country.max() if self._pooled else by_country.sum()
-        return convergence_check(table, labels, what, int(divergences))
+        by_country = self._checks["divergences"].max("rate")
+        divergences = int(by_country.max() if self._pooling else by_country.sum())
+        return convergence_check(table, labels, what, divergences, ("worst_r_hat", "worst_ess"))
 
     @cached_property
     def _facts(self) -> FactsReport | None:
-        if self._rates != RATES or self._variant.flat:
+        return self._facts_by(self.specification.get("event", "start"))
+
+    def _facts_by(self, event: str) -> FactsReport | None:
+        if self._indicators != worlds.CRUDE or self._variant.flat:
             return None
-        facts = Facts(self._estimates, self._data, self._units)
+        facts = Facts(self._estimates, self._data, self._units, event)
         if len(facts.codes) < FEWEST_COUNTRIES:
             return None
         return FactsReport(facts, self._dates, self._marked)
 
     def _default_priors(self) -> dict[str, Default]:
-        return default_priors(self._variant, self._pooled)
-
-    def _findings(self, interval: float) -> list[str]:
-        table = self._dates(interval)
-        if self._variant.flat:
-            return ["This fit allows no transition. It is a baseline for model comparison."]
-        findings = [*wording.findings(table, interval), *self._agreement(table)]
-        if not self._variant.robust:
-            findings.append(wording.INDEPENDENT_ERRORS)
-        return findings + (self._facts.findings(interval) if self._facts else [])
+        relations = self._pooling.relations if self._pooling else ()
+        return default_priors(self._variant, self._indicators, relations)
 
     def _figures(self, interval: float) -> dict[str, Callable[[], Figure]]:
         if self._variant.flat:
             return {}
-        figures = {"timeline": partial(plots.timeline_figure, self._dates(interval), interval)}
-        return figures | (self._facts.figures(interval) if self._facts else {})
+        timeline = partial(plots.timeline_figure, self._dates(interval), self._indicators, interval)
+        return {"timeline": timeline} | (self._facts.figures(interval) if self._facts else {})
 
     def _country_figure(self, code: str, interval: float) -> Figure:
         table = self._dates(interval)
         rows = table[table["code"] == code]
         published = self._published_beside(rows)[["start", "end"]].add_prefix("published_")
-        until = self._forecast_year
-        ahead = forecast_table(self._estimates, {code}, until or 0, interval, self._seed)
+        until = self._forecast_year or 0
+        ahead = tables.forecast_table(self._estimates, {code}, until, interval, self._seed)
         return plots.country_figure(self._estimates, rows.join(published), interval, ahead)
 
-    @cached_property
-    def _seed(self) -> int:
-        return int(self.specification["seed"])
-
     def _overview(self) -> pd.DataFrame:
-        table = wording.compact(self._dates(self._interval(None)))
-        return readable(table.drop(columns=["p_started", "p_ended", "r_hat", "ess"]))
+        return readable(report.overview(self._dates(self._interval(None))))
 
     def _tables(self, interval: float) -> dict[str, pd.DataFrame]:
-        tables = super()._tables(interval)
-        if self._pooled:
-            tables["parameters"] = self._world_table(interval)
+        found = super()._tables(interval)
+        if self._pooling:
+            found["parameters"] = self.parameters(interval)
+        if self._series.offset_labels:
+            found["sources"] = self.sources(interval).round(4)
         if self._forecast_year:
-            tables["forecast"] = self.forecast(self._forecast_year, interval=interval).round(3)
+            found["forecast"] = self.forecast(self._forecast_year, interval=interval).round(3)
         if self._facts:
-            tables |= {f"facts_{k}": table.round(4) for k, table in self.facts(interval).items()}
-        return tables
+            found |= {f"facts_{k}": table.round(4) for k, table in self.facts(interval).items()}
+        return found
+
+    def _cautions(self) -> list[str]:
+        return report.cautions(self._dates(self._interval(None)), self._indicators)
+
+    def _findings(self, interval: float) -> list[str]:
+        return report.findings(self, interval)
 
     def _sections(self, interval: float) -> list[Section]:
-        dates = self._dates(interval)
-        table = wording.compact(dates).join(self._published_text(dates))
-        table = table.sort_values(["converged", "name"], kind="stable")
-        countries = [
-            Text(wording.how_to_read(interval)),
-            Table(table, "dates", opens=self._opens(table)),
-            *self._gallery(interval, wording.country_caption(interval)),
-        ]
-        sections = [Section("Countries", countries)]
-        if self._forecast_year:
-            sections.append(self._forecast_section(self._forecast_year, interval))
-        if len(self._codes) > 1 and not self._variant.flat:
-            draw = self._figures(interval)["timeline"]
-            timeline = Picture(lambda: self._marked(draw()), "timeline", wording.TIMELINE)
-            sections.append(Section("Timeline", [timeline]))
-        if self._pooled:
-            world = Table(self._world_table(interval), "world_parameters")
-            sections.append(Section("The world's parameters", [Text(wording.WORLD), world]))
-        return sections + (self._facts.sections(interval) if self._facts else [])
-
-    def _forecast_section(self, year: int, interval: float) -> Section:
-        table = self.forecast(year, interval=interval)
-        blocks: list[Text | Table] = [Text(wording.NO_AGEING, warning=True)]
-        if not self._variant.drifts:
-            blocks.append(Text(wording.PLATEAU_FORECASTS))
-        caption = f"Rates per 1,000 in {year}, with {interval:.0%} predictive intervals."
-        return Section(
-            "Forecasts", [*blocks, Table(table[table["year"] == year], "forecast", caption)]
-        )
+        return report.sections(self, interval)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,76 +10,84 @@ import pymc as pm
 import xarray as xr
 from pymc.model.transform.conditioning import remove_value_transforms
 
-from bayes_demo.arrays import IntArray
-from bayes_demo.inference.diagnostics import MIN_ESS, converged, convergence
+from bayes_demo.arrays import BoolArray, IntArray
+from bayes_demo.inference.diagnostics import MIN_ESS, converged
 from bayes_demo.inference.execution import Failure, run_pieces
 from bayes_demo.inference.priors import Prior
 from bayes_demo.inference.sampling import Sampling, sample_nuts, sample_with_step
+from bayes_demo.transition.convergence import BY_SERIES, diagnose, lowest_ess
 from bayes_demo.transition.curve import Variant
-from bayes_demo.transition.model import build_model
-from bayes_demo.transition.priors import WORLD_DEFAULTS
+from bayes_demo.transition.estimates import Estimates, with_thresholds
+from bayes_demo.transition.indicators import Indicator
+from bayes_demo.transition.misfits import find_misfits
+from bayes_demo.transition.model import LATENT, SOURCES, build_model
+from bayes_demo.transition.pooling import Pooling
+from bayes_demo.transition.recording import Recorder
 from bayes_demo.transition.sensitivity import prior_sensitivity
 from bayes_demo.transition.series import SeriesSet
 from bayes_demo.transition.step import TransitionStep, unsupported_priors
 
-TUNE = 400
+TUNE = 300
 BATCH = 250  # Countries in one call of pm.sample: the whole world, in about 600 MB.
 
-_REPEATS = 2
+_REPEATS = 3
 _AIMED_ESS = 1500  # R-hat needs well over the minimum ESS to settle below its own limit.
-_MOST_SWEEPS = 80
-_POOLED_ROUNDS = 8
-_POOLED_TUNE = 240
+_MOST_SWEEPS = 100
 _PILOT_DRAWS = 200
+_PILOT_ROUNDS = 3
+_PILOT_DOUBT = 0.7  # A short run overstates the ESS of a series that has a rare second mode.
+_MOST_ROUNDS = 21
 
 
 @dataclass(frozen=True)
 class Job:
     """What is the same for every batch."""
 
-    rates: tuple[str, ...]
+    indicators: tuple[Indicator, ...]
     variant: Variant
     priors: Mapping[str, Prior]
-    pooled: bool
+    pooling: Pooling | None = None
 
     @property
     def compiled(self) -> bool:
-        return not unsupported_priors(self.priors)
+        return not unsupported_priors(self.priors, self.indicators)
+
+    def model(self, series: SeriesSet) -> pm.Model:
+        return build_model(series, self.variant, self.priors, self.pooling)
 
     def plain_model(self, series: SeriesSet) -> pm.Model:
         """Without the transforms that only NUTS needs."""
-        return remove_value_transforms(build_model(series, self.variant, self.priors, self.pooled))
-
-    @property
-    def judged(self) -> list[str]:
-        """The variables whose diagnostics decide whether a series converged."""
-        return ["level"] if self.variant.flat else ["start", "end"]
+        return remove_value_transforms(self.model(series))
 
 
-@dataclass(frozen=True)
-class Drawn:
+class Drawn(NamedTuple):
     posterior: xr.Dataset
-    checks: xr.Dataset  # Diagnostics and prior sensitivity, by country and rate.
-    errors: Mapping[str, str]  # By country, for those that could not be fitted.
+    waves: xr.Dataset  # Of some of the draws. Empty for errors that have none.
+    checks: xr.Dataset  # Diagnostics, prior sensitivity and misfits, by country and rate.
 
 
 def sample_countries(
     frame: pd.DataFrame, codes: Sequence[str], job: Job, sampling: Sampling
-) -> Drawn:
-    size = len(codes) if job.pooled else BATCH if job.compiled else 1
+) -> tuple[Drawn, dict[str, str]]:
+    """The draws, and by country the error of each that could not be fitted."""
+    if job.pooling and job.compiled:
+        series = SeriesSet.from_frame(frame, codes, job.indicators)
+        return _judged(sample_pooled(series, job, sampling), series, job, sampling), {}
+    size = len(codes) if job.pooling else BATCH if job.compiled else 1
     batches = np.array_split(np.arange(len(codes)), -(-len(codes) // size))
     rows = frame.groupby("code").indices
-    settings = sampling.for_piece(alone=len(batches) == 1)
-    pieces = []
-    for batch in batches:
-        own = [codes[i] for i in batch.tolist()]
+
+    def series_of(own: Sequence[str]) -> SeriesSet:
         data = frame.take(np.concatenate([rows[code] for code in own]))
-        pieces.append((SeriesSet.from_frame(data, own, job.rates), job, settings))
-    parts = run_pieces(sample_batch, pieces, sampling, "Sampling", keep_going=not job.pooled)
+        return SeriesSet.from_frame(data, own, job.indicators)
+
+    settings = sampling.for_piece(alone=len(batches) == 1)
+    pieces = [(series_of([codes[i] for i in batch.tolist()]), job, settings) for batch in batches]
+    parts = run_pieces(sample_batch, pieces, sampling, "Sampling", keep_going=not job.pooling)
 
     # A batch that raised is taken apart, so that one bad series costs only its own country.
     singles = [
-        (SeriesSet.from_frame(frame.take(rows[code]), [code], job.rates), job, sampling.for_piece())
+        (series_of([code]), job, sampling.for_piece())
         for (series, *_), part in zip(pieces, parts, strict=True)
         if isinstance(part, Failure)
         for code in series.codes
@@ -94,9 +103,9 @@ def sample_countries(
     if not good:
         raise parts[-1].error
     parts.clear()
-    posteriors, checks = (list(group) for group in zip(*good, strict=True))
+    groups = [list(group) for group in zip(*good, strict=True)]
     del good
-    return Drawn(_joined(posteriors), _joined(checks), errors)
+    return Drawn(*map(_joined, groups)), errors
 
 
 def _joined(parts: list[xr.Dataset]) -> xr.Dataset:
@@ -107,86 +116,133 @@ def _joined(parts: list[xr.Dataset]) -> xr.Dataset:
     for name in dict.fromkeys(name for part in parts for name in part.data_vars):
         arrays = [part[name] for part in parts if name in part]
         parts[:] = [part.drop_vars([name], errors="ignore") for part in parts]
-        whole[name] = xr.concat(arrays, "offset" if name == "source_offset" else "country")
+        along = next(dim for dim in arrays[0].dims if dim not in ("chain", "draw"))
+        whole[name] = xr.concat(arrays, along)
     return xr.Dataset(whole)
 
 
-def sample_batch(
-    series: SeriesSet, job: Job, sampling: Sampling, *, cores: int
-) -> tuple[xr.Dataset, xr.Dataset]:
+def sample_batch(series: SeriesSet, job: Job, sampling: Sampling, *, cores: int) -> Drawn:
     sampling = replace(sampling, workers=cores)
-    model = job.plain_model(series)
-    divergences = 0
     if not job.compiled:
-        transformed = build_model(series, job.variant, job.priors, job.pooled)
-        tree = sample_nuts(transformed, sampling, target_accept=0.9, var_names=_recorded(model))
-        divergences = int(tree["sample_stats"]["diverging"].sum())
-        posterior = _by_country_and_rate(tree, series, job)
-        checks = _diagnose(posterior, job)
-    elif job.pooled:
-        posterior, checks = _sample_pooled(model, series, job, sampling)
+        drawn = _sample_with_nuts(series, job, sampling)
+    elif job.pooling:
+        drawn = sample_pooled(series, job, replace(sampling, workers=1))
     else:
-        posterior, checks = _sample_separately(model, series, job, sampling)
-    checks["divergences"] = xr.full_like(checks["r_hat"], divergences, dtype=int)
+        drawn = _sample_separately(series, job, sampling)
+    return _judged(drawn, series, job, sampling)
+
+
+def _judged(drawn: Drawn, series: SeriesSet, job: Job, sampling: Sampling) -> Drawn:
+    posterior, waves, checks = drawn
+    if "divergences" not in checks:
+        checks["divergences"] = xr.zeros_like(checks["r_hat"], dtype=int)
     if not job.variant.flat:
-        checks.update(prior_sensitivity(model, posterior))
-    seen = checks["r_hat"].copy(data=series.grid(series.counts > 0))
-    for name in (name for name in posterior.data_vars if "rate" in posterior[name].dims):
-        posterior[name] = posterior[name].where(seen)
-    return posterior, checks
+        checks.update(prior_sensitivity(job.plain_model(series), posterior))
+    unseen = series.grid(series.counts == 0)
+    for variable in posterior.variables.values():
+        if variable.dims == BY_SERIES:
+            variable.values[..., unseen] = np.nan
+    estimates = Estimates(series, job.variant, posterior, waves)
+    checks.update(find_misfits(estimates, job.priors, sampling.seed))
+    return drawn
 
 
-def _sample_separately(
-    model: pm.Model, series: SeriesSet, job: Job, sampling: Sampling
-) -> tuple[xr.Dataset, xr.Dataset]:
+def _sample_with_nuts(series: SeriesSet, job: Job, sampling: Sampling) -> Drawn:
+    model, recorder = job.model(series), Recorder(series, job.variant, sampling)
+    names = [variable.name for variable in model.free_RVs]
+    tree = sample_nuts(model, sampling, target_accept=0.9, var_names=names)
+    values = {name: tree["posterior"][name].to_numpy() for name in names}
+    for chain, draw in np.ndindex(sampling.chains, sampling.draws):
+        recorder.record(chain, draw, {name: each[chain, draw] for name, each in values.items()})
+    posterior = _by_country_and_rate(tree, recorder, series, job)
+    checks = diagnose(posterior, series)
+    divergences = int(tree["sample_stats"]["diverging"].sum())
+    checks["divergences"] = xr.full_like(checks["r_hat"], divergences, dtype=int)
+    return Drawn(posterior, recorder.waves(), checks)
+
+
+def _sample_separately(series: SeriesSet, job: Job, sampling: Sampling) -> Drawn:
     """Series that fail are sampled afresh with more sweeps between draws."""
     sweeps = (series.counts > 0).astype(np.int64)
-    posterior = run_step(model, series, job, sampling, sweeps, f"Sampling {sweeps.sum()} series")
-    checks = _diagnose(posterior, job)
+    posterior, waves = run_step(series, job, sampling, sweeps, f"Sampling {sweeps.sum()} series")
+    checks = diagnose(posterior, series)
     for _ in range(_REPEATS if _can_converge(sampling) else 0):
-        failed = ~_by_series(converged(checks["r_hat"], checks["ess"])) & (series.counts > 0)
+        passed = converged(checks["worst_r_hat"], checks["worst_ess"])
+        failed = ~_by_series(passed) & (series.counts > 0)
         if not failed.any():
             break
-        sweeps = failed * _more_sweeps(sweeps, _by_series(checks["ess"]), least=3)
+        sweeps = failed * _more_sweeps(sweeps, _by_series(checks["worst_ess"]), least=3)
         label = f"Sampling {failed.sum()} hard series again, for longer"
-        hard = series.only(failed)
-        again = run_step(job.plain_model(hard), hard, job, sampling, sweeps, label)
-        mask = series.grid(failed)
-        for name, draws in again.data_vars.items():
-            if name == "source_offset":
-                posterior[name].loc[{"offset": draws["offset"]}] = draws
-            else:
-                posterior[name].values[..., mask] = draws.values[..., mask]
-        redone = checks["r_hat"].copy(data=mask)
-        checks = _diagnose(again[job.judged].where(redone), job).where(redone, checks)
-    return posterior, checks
+        countries = series.grid(failed).any(axis=1)
+        hard = series.only(failed).of_countries(countries)
+        among = np.tile(countries, len(series.rates))
+        again, new_waves = run_step(hard, job, sampling, sweeps[among], label)
+        redone, seen = series.grid(failed), hard.grid(hard.counts > 0)
+        for whole, part in ((posterior, again), (checks, diagnose(again, hard))):
+            for name, draws in part.data_vars.items():
+                if "offset" in draws.dims:
+                    whole[name].loc[{"offset": draws["offset"]}] = draws
+                else:
+                    whole[name].values[..., redone] = draws.values[..., seen]
+        if job.variant.waves:
+            _replace_waves(waves, new_waves, failed[series.counts > 0])
+    return Drawn(posterior, waves, checks)
 
 
-def _sample_pooled(
-    model: pm.Model, series: SeriesSet, job: Job, sampling: Sampling
-) -> tuple[xr.Dataset, xr.Dataset]:
+def _replace_waves(waves: xr.Dataset, new: xr.Dataset, which: BoolArray) -> None:
+    waves["wave"].values[..., np.repeat(which, waves["points"].values)] = new["wave"].values
+    waves["first_slope"].values[..., which] = new["first_slope"].values
+
+
+def sample_pooled(series: SeriesSet, job: Job, sampling: Sampling) -> Drawn:
     """No series can be redone alone, so a short pilot decides how many sweeps each gets.
 
     A series with a date outside its data follows the world's parameters and pulls them in turn,
-    which slows both. Birth rates that may not have ended do so most: there are many, and their
-    final levels are wide open.
+    which slows both. So the dates and the world take several turns between draws.
     """
-    sweeps, rounds = np.full(len(series), 2), 2
+    sweeps, rounds = np.ones(len(series), np.int64), 2
     if _can_converge(sampling):
         pilot = replace(sampling, draws=_PILOT_DRAWS)
-        first = run_step(model, series, job, pilot, 1, "Pilot run", tune=_POOLED_TUNE)
-        ess = _by_series(_diagnose(first, job)["ess"]) * sampling.draws / _PILOT_DRAWS
-        earliest = _by_series(first["start"].quantile(0.05, ["chain", "draw"]))
-        latest = _by_series(first["end"].quantile(0.95, ["chain", "draw"]))
-        rounds = _POOLED_ROUNDS
-        unended, births = latest > series.last, np.arange(len(series)) < len(series.codes)
-        least = np.where(unended & births, rounds, 1 + (unended | (earliest < series.first)))
-        sweeps = _more_sweeps(np.ones_like(sweeps), ess, least)
-    label = "Sampling the world"
-    posterior = run_step(
-        model, series, job, sampling, sweeps, label, rounds=rounds, tune=_POOLED_TUNE
-    )
-    return posterior, _diagnose(posterior, job)
+        first = _run_chains(series, job, pilot, sweeps, _PILOT_ROUNDS, "Pilot run")[0]
+        scale = sampling.draws / _PILOT_DRAWS
+        of_series = scale * _by_series(diagnose(first, series)["worst_ess"])
+        of_world = scale * lowest_ess(first, job.pooling.variables if job.pooling else ())
+        sweeps = np.minimum(_more_sweeps(sweeps, of_series * _PILOT_DOUBT, 1), _MOST_ROUNDS)
+        rounds = min(int(_more_sweeps(np.array(_PILOT_ROUNDS), of_world, 2)), _MOST_ROUNDS)
+    posterior, waves = _run_chains(series, job, sampling, sweeps, rounds, "Sampling the world")
+    return Drawn(posterior, waves, diagnose(posterior, series))
+
+
+def _run_chains(
+    series: SeriesSet, job: Job, sampling: Sampling, sweeps: IntArray, rounds: int, label: str
+) -> list[xr.Dataset]:
+    """Threads would wait for one another at every turn, so each chain is a piece of its own."""
+    seeds = np.random.SeedSequence([sampling.seed, rounds]).generate_state(sampling.chains)
+    pieces = [
+        (series, job, Sampling(sampling.draws, 1, int(seed)), sweeps, rounds, sampling.chains)
+        for seed in seeds
+    ]
+    chains = np.arange(sampling.chains)
+    return [
+        xr.concat(group, "chain", data_vars="minimal").assign_coords(chain=chains)
+        if group[0]
+        else group[0]
+        for group in zip(*run_pieces(_run_chain, pieces, sampling, label), strict=True)
+    ]
+
+
+def _run_chain(
+    series: SeriesSet,
+    job: Job,
+    sampling: Sampling,
+    sweeps: IntArray,
+    rounds: int,
+    among: int,
+    *,
+    cores: int,
+) -> tuple[xr.Dataset, xr.Dataset]:
+    settings = replace(sampling, workers=cores)
+    return run_step(series, job, settings, sweeps, "", rounds=rounds, chains_in_all=among)
 
 
 def _can_converge(sampling: Sampling) -> bool:
@@ -194,13 +250,12 @@ def _can_converge(sampling: Sampling) -> bool:
     return sampling.chains > 1 and sampling.chains * sampling.draws >= 3 * MIN_ESS
 
 
-def _more_sweeps(sweeps: IntArray, ess: np.ndarray, least: int | IntArray) -> IntArray:
+def _more_sweeps(sweeps: IntArray, ess: np.ndarray | float, least: int) -> IntArray:
     factor = np.maximum(np.ceil(_AIMED_ESS / np.nan_to_num(ess, nan=1.0)), least)
     return np.minimum(sweeps * factor, _MOST_SWEEPS).astype(np.int64)
 
 
 def run_step(
-    model: pm.Model,
     series: SeriesSet,
     job: Job,
     sampling: Sampling,
@@ -208,56 +263,45 @@ def run_step(
     label: str,
     *,
     rounds: int = 1,
-    tune: int = TUNE,
-) -> xr.Dataset:
+    chains_in_all: int | None = None,
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """The posterior and the waves, from one call of `pm.sample`."""
+    model = job.plain_model(series)
     step = TransitionStep(
         model=model,
         series=series,
         variant=job.variant,
         priors=job.priors,
-        pooled=job.pooled,
+        pooling=job.pooling,
         sweeps=sweeps,
         rounds=rounds,
         threads=sampling.workers,
     )
+    recorder = Recorder(series, job.variant, sampling, chains_in_all)
+    names = [variable.name for variable in model.free_RVs if variable.name not in LATENT]
     tree = sample_with_step(
-        model, step, sampling, tune=tune, label=label, var_names=_recorded(model)
+        model, step, sampling, tune=TUNE, label=label, record=recorder.record, var_names=names
     )
-    return _by_country_and_rate(tree, series, job)
+    return _by_country_and_rate(tree, recorder, series, job), recorder.waves()
 
 
-def _recorded(model: pm.Model) -> list[str]:
-    """The deviation has a value per year and draw, a gigabyte for the world. Its last is enough."""
-    return [variable.name for variable in model.unobserved_RVs if variable.name != "deviation"]
-
-
-def _by_country_and_rate(tree: xr.DataTree, series: SeriesSet, job: Job) -> xr.Dataset:
+def _by_country_and_rate(
+    tree: xr.DataTree, recorder: Recorder, series: SeriesSet, job: Job
+) -> xr.Dataset:
     """Single precision halves the file and still holds a date to within an hour."""
     drawn = tree["posterior"].to_dataset()
-    rate = pd.Index(series.rates, name="rate", dtype=object)
-    variables = {
-        name: xr.concat([drawn[f"{name}_{r}"].astype("f4") for r in rate], rate).transpose(
-            ..., "rate"
-        )
+    variables: dict[str, object] = {
+        name: (BY_SERIES, np.stack([drawn[f"{name}_{r}"] for r in series.rates], -1, dtype="f4"))
         for name in job.variant.parameters
     }
+    variables |= recorder.by_series()
+    variables |= {name: drawn[name].astype("f4") for name in SOURCES if name in drawn}
+    variables |= {name: drawn[name] for name in (job.pooling.variables if job.pooling else ())}
+    coords = {name: drawn[name] for name in ("chain", "draw", "country")}
+    posterior = xr.Dataset(variables, coords | {"rate": np.array(series.rates, object)})
     if not job.variant.flat:
-        variables["end"] = variables["start"] + variables["length"]
-    variables |= {
-        n: drawn[n].astype("f4") for n in ("last_deviation", "source_offset") if n in drawn
-    }
-    variables |= {name: drawn[name] for name in WORLD_DEFAULTS if job.pooled}
-    return xr.Dataset(variables).drop_attrs()
-
-
-def _diagnose(posterior: xr.Dataset, job: Job) -> xr.Dataset:
-    each = xr.concat([convergence(posterior[name]) for name in job.judged], "variable")
-    return xr.Dataset(
-        {
-            "r_hat": each["r_hat"].max("variable", skipna=False),
-            "ess": each["ess"].min("variable", skipna=False),
-        }
-    )
+        posterior["end"] = posterior["start"] + posterior["length"]
+    return with_thresholds(posterior, job.variant, series.indicators).drop_attrs()
 
 
 def _by_series(grid: xr.DataArray) -> np.ndarray:

@@ -11,6 +11,7 @@ from scipy.special import softmax
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.inference.sampling import UNCOMPILED
+from bayes_demo.transition.predictive import saved_draws
 
 SENSITIVE = 0.05  # ArviZ's threshold.
 # The score ignores scale. A date whose 90% interval is narrower than this is not the prior's doing.
@@ -48,8 +49,7 @@ def log_priors(model: pm.Model, posterior: xr.Dataset) -> FloatArray:
     ]
     values = {}
     for variable in explicit_graph_inputs(terms):
-        name, _, rate = variable.name.rpartition("_")
-        draws = posterior[name].sel(rate=rate) if name in _SCALED else posterior[variable.name]
+        draws = saved_draws(posterior, variable.name)
         values[variable] = draws.to_numpy().reshape(-1, *draws.shape[2:]).astype(float)
     batched = {v: pt.tensor(shape=(None, *v.type.shape)) for v in values}
     stacked = pt.stack(vectorize_graph(terms, batched), axis=-1)

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bayes_demo.transition.curve import Variant, observed_case
-from bayes_demo.transition.model import draw_deviation
+from bayes_demo.transition.curve import Variant, observed_case, s_curve, s_curve_inverse
+from bayes_demo.transition.processes import FAR_APART, draw_deviation, draw_wave
 from bayes_demo.transition.series import SeriesSet
 
 YEARS = np.arange(1700.0, 2300.0)
@@ -15,22 +15,26 @@ VALUES = {"pre": 40.0, "post": 10.0, "noise_pre": 1.2, "noise_post": 0.0, "drift
 
 @given(st.floats(1750, 2050), st.floats(1, 200), st.sampled_from(["linear", "smooth"]))
 def test_the_curve_falls_from_one_plateau_to_the_other(start, length, shape):
-    values = VALUES | {"start": start, "length": length}
-    mean, scale = Variant(shape).mean_and_scale(YEARS, values)
+    values, variant = VALUES | {"start": start, "length": length}, Variant(shape, "robust")
+    mean = variant.curve(YEARS, values)
     assert np.all(np.diff(mean) <= 1e-9)
     assert np.allclose(mean[start >= YEARS], 40)
     assert np.allclose(mean[start + length <= YEARS], 10)
-    assert scale[[0, -1]] == pytest.approx([1.3, 0.5])
-    midway = Variant(shape).mean_and_scale(np.array([start + length / 2]), values)[0]
-    assert midway == pytest.approx(25)
+    assert variant.noise_scale(YEARS, None, values, 1.0)[[0, -1]] == pytest.approx([1.3, 0.5])
+    assert variant.curve(np.array([start + length / 2]), values) == pytest.approx(25)
 
 
 def test_drift_begins_at_the_end_and_pytensor_gives_the_same_curve():
     variant, values = Variant("smooth", after="drift"), VALUES | {"start": 1900.0, "length": 40.0}
     years = np.array([1910.0, 1940.0, 1990.0])
-    assert variant.mean_and_scale(years, values)[0] == pytest.approx([35.3125, 10, 5])
-    symbolic = variant.mean_and_scale(years, {k: pt.as_tensor(v) for k, v in values.items()})[0]
+    assert variant.curve(years, values) == pytest.approx([35.3125, 10, 5])
+    symbolic = variant.curve(years, {k: pt.as_tensor(v) for k, v in values.items()})
     assert symbolic.eval(mode="FAST_COMPILE") == pytest.approx([35.3125, 10, 5])
+
+
+@given(st.floats(0, 1))
+def test_the_s_curve_is_inverted(done):
+    assert s_curve(s_curve_inverse(done)) == pytest.approx(done, abs=1e-9)
 
 
 def test_the_six_cases():
@@ -44,6 +48,14 @@ def test_drawn_deviations_have_the_stated_correlations():
     draws = draw_deviation(carried, np.full(6, 2.0), np.random.default_rng(0), size=(40_000,))
     assert draws.std(axis=0) == pytest.approx(2, rel=0.02)
     assert np.corrcoef(draws.T)[0] == pytest.approx([1, 0.9, 0.9**6, 0.9**7, 0, 0], abs=0.02)
+
+
+def test_drawn_waves_have_the_matern_correlations():
+    apart = np.array([FAR_APART, 0.1, 2.0, 0.3, FAR_APART])
+    draws = draw_wave(apart, np.full((5, 2), 2.0), np.random.default_rng(0), size=(40_000,))[..., 0]
+    x = np.append(0, np.cumsum(apart[1:]))
+    assert draws.std(axis=0) == pytest.approx(2, rel=0.02)
+    assert np.corrcoef(draws.T)[0] == pytest.approx((1 + x) * np.exp(-x), abs=0.02)
 
 
 def test_offsets_are_measured_from_the_latest_source_and_survive_emptying():

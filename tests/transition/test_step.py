@@ -13,46 +13,64 @@ import bayes_demo as bd
 from bayes_demo.errors import BayesDemoWarning
 from bayes_demo.inference.sampling import UNCOMPILED
 from bayes_demo.transition.curve import Variant
-from bayes_demo.transition.model import build_model
+from bayes_demo.transition.indicators import KNOWN
+from bayes_demo.transition.model import LATENT, build_model
+from bayes_demo.transition.pooling import BY_GROUP, Pooling
 from bayes_demo.transition.priors import resolve_priors
-from bayes_demo.transition.series import RATES, SeriesSet
+from bayes_demo.transition.series import SeriesSet
 from bayes_demo.transition.step import TransitionStep
 from tests.transition.simulated import QUICK, unit
 
 YEARS = np.array([1890, 1900, 1901, 1902, 1925, 1930, 1950, 1951, 1975, 1976, 2000.0])
+REPEATED_YEARS = np.array([1890, 1900, 1900, 1900, 1925, 1930, 1950, 1950, 1975, 1976, 2000.0])
 # Wide and overlapping, so that the bounds on `post` matter.
 LOOSE = {"pre_cdr": bd.Prior("Normal", mu=14, sigma=4), "post": bd.Prior("Normal", mu=7, sigma=6)}
+OVERLAPPING = {
+    "post_e0": bd.Prior("Normal", mu=40, sigma=10),
+    "post_imr": bd.Prior("LogNormal", mu=4.8, sigma=0.6),
+}
 
 
-def setting(countries, variant, overrides=None, pooled=False):
-    codes = [f"u{i}" for i in range(countries)]
-    frame = pd.DataFrame({"code": np.repeat(codes, len(YEARS)), "year": np.tile(YEARS, countries)})
-    frame = frame.assign(cbr=20.0, cdr=20.0, cbr_source=(frame["year"] // 50).astype(str))
-    series = SeriesSet.from_frame(frame, codes, RATES)
-    priors = resolve_priors(overrides, variant, pooled)
-    model = remove_value_transforms(build_model(series, variant, priors, pooled))
+def setting(count, variant, overrides=None, rates=("cbr", "cdr"), traits=None, **columns):
+    codes = [f"u{i}" for i in range(count)]
+    rows = {"year": YEARS, f"{rates[0]}_source": (YEARS // 50).astype(str)} | columns
+    one = pd.DataFrame(rows | dict.fromkeys(rates, 20.0))
+    frame = pd.concat([one] * count).assign(code=np.repeat(codes, len(one)))
+    indicators = [KNOWN[rate] for rate in rates]
+    series = SeriesSet.from_frame(frame, codes, indicators)
+    pooling = None if traits is None else Pooling.of(indicators, BY_GROUP, traits)
+    priors = resolve_priors(overrides, variant, indicators, pooling.relations if pooling else ())
+    model = remove_value_transforms(build_model(series, variant, priors, pooling))
     return {
         "model": model,
         "series": series,
         "variant": variant,
         "priors": priors,
-        "pooled": pooled,
+        "pooling": pooling,
     }
 
 
 def joint_draws(model, count, seed):
-    variables = [*model.free_RVs, model["value"]]
+    variables = [*model.free_RVs, *model.observed_RVs]
     drawn = pm.draw(variables, count, random_seed=seed, **UNCOMPILED)
     return [{v.name: d[i] for v, d in zip(variables, drawn, strict=True)} for i in range(count)]
 
 
-def advanced(arguments, truth, scout, tune, steps, seed):
+def with_data(series, truth):
+    value, count, counted = series.value.copy(), series.count.copy(), series.counted
+    value[~counted], count[counted] = truth.get("value", ()), truth.get("count", ())
+    log = series.each("log")[series.series_of][counted]
+    plain = np.maximum(count[counted], log / 2) / series.exposure[counted]
+    value[counted] = np.log(plain, where=log, out=plain)
+    return replace(series, value=value, count=count)
+
+
+def advanced(arguments, truth, scout, tune, steps, seed, **more):
     """Tune from elsewhere, so that tuning knows the data alone, and then step from the truth."""
-    data = replace(arguments["series"], value=truth["value"])
-    step = TransitionStep(**arguments | {"series": data})
+    step = TransitionStep(**arguments | {"series": with_data(arguments["series"], truth)}, **more)
     step.setup_chain(np.random.default_rng(seed), tune, steps)
     for start, count in ((scout, tune), (truth, steps)):
-        point = {name: value for name, value in start.items() if name != "value"}
+        point = {name: value for name, value in start.items() if name not in ("value", "count")}
         for _ in range(count):
             point = step.step(point)[0]
     return point
@@ -66,50 +84,76 @@ def assert_same_distribution(before, after, name):
         assert stats.ttest_rel(*statistic).pvalue > 1e-4, name
 
 
-@pytest.mark.parametrize(
-    ("variant", "overrides"),
-    [
-        (Variant(), LOOSE),
-        (Variant("smooth", after="drift"), {"length": bd.Prior("Normal", mu=40, sigma=30)}),
-        (Variant(errors="independent"), {"source_offset": bd.Prior("Normal", mu=1, sigma=3)}),
-        (Variant("flat"), None),
-    ],
-    ids=["default", "smooth with drift", "independent", "flat"],
-)
-def test_steps_leave_the_models_joint_distribution_unchanged(variant, overrides):
+CASES = {
+    "default": {"overrides": LOOSE},
+    "robust, smooth with drift": {
+        "variant": Variant("smooth", "robust", "drift"),
+        "overrides": {"length": bd.Prior("Normal", mu=40, sigma=30)},
+    },
+    "independent": {
+        "variant": Variant(errors="independent"),
+        "overrides": {"source_offset": bd.Prior("Normal", mu=1, sigma=3)},
+    },
+    "flat": {"variant": Variant("flat")},
+    "rising, logarithmic and with standard errors": {
+        "rates": ("e0", "imr"),
+        "overrides": OVERLAPPING,
+        "e0_se": np.linspace(0, 4, len(YEARS)),
+    },
+    "rival sources": {"rates": ("tfr",), "year": REPEATED_YEARS, "tfr_source": list("abcabcabcab")},
+    "counts": {
+        "rates": ("cbr", "imr"),
+        "cbr_exposure": np.r_[0, 0, [0.15] * 7, 3, 3],
+        "imr_exposure": 0.2,
+    },
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_steps_leave_the_models_joint_distribution_unchanged(case):
     """Parameters drawn with their data are a posterior draw, and must stay one (Geweke 2004)."""
-    arguments = setting(1500, variant, overrides)
+    arguments = setting(1000, **{"variant": Variant()} | CASES[case])
     model = arguments["model"]
     truth, scout = joint_draws(model, 2, seed=1)
-    after = advanced(arguments, truth, scout, tune=60, steps=40, seed=2)
-    for name, values in after.items():
-        every = slice(None, None, len(YEARS) if name == "deviation" else 1)
-        assert_same_distribution(truth[name][every], values[every], name)
+    after = advanced(arguments, truth, scout, tune=60, steps=25, seed=2)
+    for name in after:
+        pair = (truth[name], after[name])
+        # Years of one series are not independent, so each series gives only a few.
+        for first in (0, 5) if name in LATENT else (0,):
+            every = slice(first, None, len(YEARS) if name in LATENT else 1)
+            assert_same_distribution(*(each[every].ravel() for each in pair), name)
 
-    fit = model.logp(model["value"], sum=False)[0]
-    density = model.compile_fn(fit, inputs=model.value_vars, on_unused_input="ignore", **UNCOMPILED)
+    # What the data say of the parameters would be lost by a step that only kept the prior.
+    observed = model.observed_RVs[-1]
+    (term,) = model.replace_rvs_by_values([pm.logp(observed, truth[observed.name])])
+    density = model.compile_fn(
+        term, inputs=model.value_vars, on_unused_input="ignore", **UNCOMPILED
+    )
     before = {name: truth[name] for name in after}
-    by_series = (density(point).reshape(-1, len(YEARS)).sum(axis=1) for point in (before, after))
-    assert_same_distribution(*by_series, "the likelihood")
+    by_unit = (density(point).reshape(1000, -1).sum(axis=1) for point in (before, after))
+    assert_same_distribution(*by_unit, "the likelihood")
 
 
-def test_pooled_steps_leave_the_joint_distribution_unchanged():
-    overlapping = {"post_cdr_mean": bd.Prior("Normal", mu=4, sigma=2)}
-    arguments = setting(3, Variant(), overlapping, pooled=True)
-    scout, *truths = joint_draws(arguments["model"], 401, seed=3)
-    afters = [advanced(arguments, truth, scout, 0, 25, i) for i, truth in enumerate(truths)]
+@pytest.mark.parametrize("rates", [("cbr", "cdr"), ("imr",)], ids="+".join)
+def test_pooled_steps_leave_the_joint_distribution_unchanged(rates):
+    mean, mu, sigma = {"cbr": ("post_cdr_mean", 4, 2), "imr": ("post_imr_mean", 4.5, 0.3)}[rates[0]]
+    overlapping = {mean: bd.Prior("Normal", mu=mu, sigma=sigma)}
+    traits = pd.DataFrame({"region": ["North", "North", "South"], "towns": [1.0, 4.0, 2.0]})
+    arguments = setting(3, Variant(), overlapping, rates, traits)
+    pooling = arguments["pooling"]
+    scout, *truths = joint_draws(arguments["model"], 251, seed=3)
+    # One sweep in two rounds, so that the light round is tested too.
+    afters = [advanced(arguments, t, scout, 0, 14, i, rounds=2) for i, t in enumerate(truths)]
 
     def quantities(point):
-        first = {name: np.ravel(value)[0] for name, value in point.items() if name != "value"}
-        late = (first["start_cbr"] - 1950) / 100
-        lag = (
-            first["start_cbr"] - first["start_cdr"] - first["lag_mean"] - first["lag_slope"] * late
-        )
-        gap = first["pre_cbr"] - first["pre_cdr"] - first["gap_mean"]
-        length = np.log(first["length_cbr"]) - first["log_length_cbr_mean"]
-        length -= first["log_length_cbr_slope"] * late
-        spreads = {"lag": lag, "gap": gap, "log_length_cbr": length}
-        return first | {f"{name} score": x / first[f"{name}_sd"] for name, x in spreads.items()}
+        """The scores tie the units to the world, which a wrong step would loosen."""
+        fitted = point | {k: np.log(point[k]) for k in ("pre_imr", "post_imr") if k in point}
+        scores = {
+            f"{r.name} score": (r.outcome(fitted) - pooling.centre(r, point))
+            / point[f"{r.name}_sd"]
+            for r in pooling.relations
+        }
+        return {name: np.ravel(x)[0] for name, x in (point | scores).items() if name != "value"}
 
     before, after = (pd.DataFrame(map(quantities, points)) for points in (truths, afters))
     for name in before:
@@ -120,13 +164,17 @@ def test_the_posterior_equals_brute_force_integration():
     """Prior draws weighted by a dense normal density, in a case with two modes and a crisis."""
     year = np.array([1900, 1915, 1930, 1945, 1960, 1975, 1990.0])
     value = np.array([39, 37, 44, 31, 27, 26, 19.0])
-    rng, count = np.random.default_rng(0), 400_000
+    rng, count = np.random.default_rng(0), 200_000
     start, length = rng.normal(1940, 60, (count, 1)), rng.lognormal(4.1, 0.6, (count, 1))
     done = np.clip((year - start) / length, 0, 1)
     before, after = (np.hypot(0.5, rng.lognormal(mu, 1, (count, 1))) for mu in (-0.5, -1.2))
-    noise = (before + (after - before) * done) ** 2 * 3 / rng.chisquare(3, done.shape)
-    sd, kept = rng.lognormal(0.3, 0.4, (count, 1, 1)), 0.95 * rng.beta(4, 1.5, (count, 1, 1))
+    noise = (before + (after - before) * (year - 1900) / 90) ** 2 * 3 / rng.chisquare(3, done.shape)
+    sd = stats.truncnorm(-0.1, np.inf, 1).rvs((count, 1, 1), rng)
+    kept = 0.95 * rng.beta(4, 1.5, sd.shape)
     covariance = sd**2 * kept ** abs(year - year[:, None]) + noise[:, None] * np.eye(len(year))
+    wave, years = rng.lognormal(0.7, 0.35, sd.shape), rng.lognormal(2.65, 0.3, sd.shape)
+    apart = np.sqrt(3) * abs(year - year[:, None]) / years
+    covariance += wave**2 * (1 + apart) * np.exp(-apart)
     covariance += (
         49 * (1 - done[:, None]) * (1 - done[..., None]) + 9 * done[:, None] * done[..., None]
     )

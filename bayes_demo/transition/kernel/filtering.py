@@ -1,256 +1,173 @@
-"""Kalman filtering of one series. Given the inflations, all but six parameters are Gaussian."""
+"""The likelihood of eight proposals at once, by a Kalman filter.
+
+Given the inflations, the wave, the deviation and every linear parameter are Gaussian and are
+integrated out. The filter whitens the data and each linear parameter's regressor with the same
+gains, which leaves a small regression. Its state is (wave, wave's slope over pace, deviation).
+"""
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-
-from bayes_demo.arrays import FloatArray, IntArray
-from bayes_demo.transition.curve import MAX_CORRELATION, NOISE_DEGREES
+from bayes_demo.arrays import FloatArray
+from bayes_demo.transition.curve import MAX_CORRELATION
 from bayes_demo.transition.kernel import random
-from bayes_demo.transition.kernel.densities import LOCATION, SCALE, log_truncation
+from bayes_demo.transition.kernel.lanes import (
+    Lanes,
+    add_product,
+    clip,
+    exp,
+    fill,
+    load,
+    log,
+    sqrt,
+    store,
+)
 from bayes_demo.transition.kernel.layout import (
     DEVIATION_SD,
-    DRIFT,
     LENGTH,
     NOISE_POST,
     NOISE_PRE,
-    OFFSET,
     PERSISTENCE,
-    POST,
-    PRE,
     START,
+    WAVE_SD,
+    WAVE_YEARS,
     Form,
+    Linear,
     Observed,
     compiled,
+    compiled_apart,
 )
 
-
-class Shape(NamedTuple):
-    """The parameters in the form that the loops over years use."""
-
-    start: float
-    end: float
-    pace: float
-    scale_pre: float
-    scale_post: float
-    variance: float
-    log_correlation: float
-    smooth: bool
+# Rows of the work table that each regressor has. The normal equations follow them.
+_HEIGHT, _SLOPE, _DEVIATION, _SURPRISE = range(4)
+_PER_COLUMN = 4
 
 
-class Levels(NamedTuple):
-    """The Gaussian conditional of (pre, post), and the likelihood with both integrated out."""
-
-    log_likelihood: float
-    pre: float
-    post: float
-    pre_precision: float
-    cross_precision: float
-    post_precision: float
+def work_rows(unknowns: int) -> int:
+    return _PER_COLUMN * (unknowns + 1) + (unknowns + 1) * (unknowns + 2) // 2
 
 
 @compiled
-def shape_of(theta: FloatArray, form: Form) -> Shape:
-    return Shape(
-        theta[START],
-        theta[START] + theta[LENGTH],
-        1 / theta[LENGTH],
-        math.sqrt(form.floor**2 + theta[NOISE_PRE] ** 2),
-        math.sqrt(form.floor**2 + theta[NOISE_POST] ** 2),
-        theta[DEVIATION_SD] ** 2,
-        math.log(MAX_CORRELATION * theta[PERSISTENCE]),
-        form.smooth,
-    )
+def _cell(unknowns: int, i: int, j: int) -> int:
+    """Of the lower triangle of the normal equations, whose last row is their right-hand side."""
+    return _PER_COLUMN * (unknowns + 1) + i * (i + 1) // 2 + j
 
 
-@compiled
-def _at(shape: Shape, year: float) -> tuple[float, float, float]:
-    """The share completed, the years since the end, and the noise's squared scale."""
-    done = min(max((year - shape.start) * shape.pace, 0.0), 1.0)
-    if shape.smooth:
-        done = done * done * (3 - 2 * done)
-    scale = shape.scale_pre + (shape.scale_post - shape.scale_pre) * done
-    return done, max(year - shape.end, 0.0), scale * scale
+@compiled_apart
+def integrate(
+    data: Observed, theta: FloatArray, linear: Linear, form: Form, work: FloatArray
+) -> Lanes:
+    """The log likelihood of each lane of `theta`, up to a constant that they share.
 
-
-@compiled
-def _residual(shape: Shape, theta: FloatArray, year: float, net: float) -> tuple[float, float]:
-    done, since, squared_scale = _at(shape, year)
-    curve = theta[PRE] + (theta[POST] - theta[PRE]) * done + theta[DRIFT] * since
-    return net - curve, squared_scale
-
-
-@compiled
-def integrate_levels(data: Observed, theta: FloatArray, priors: FloatArray, form: Form) -> Levels:
-    """One pass filters the data and both levels' regressors, which share their gains."""
-    shape, drift = shape_of(theta, form), theta[DRIFT]
-    # Levels are measured from their prior means, so the prior only adds to the diagonal.
-    pre, post = priors[PRE, LOCATION], priors[POST, LOCATION]
-    aa, bb = priors[PRE, SCALE] ** -2, priors[POST, SCALE] ** -2
-    ab = ay = by = yy = state_a = state_b = state_y = spread = log_determinant = 0.0
-    gap, carried, added, determinant = math.inf, 0.0, shape.variance, 1.0
-    for i in range(len(data.year)):
-        if data.gap[i] != gap:
-            gap = data.gap[i]
-            carried = math.exp(gap * shape.log_correlation)
-            added = shape.variance * (1 - carried * carried)
-        done, since, squared_scale = _at(shape, data.year[i])
-        noise = squared_scale * data.inflation[i]
-        # `spread` and `predicted` are variances times the determinant so far. That way no year
-        # waits for the division or the logarithm of the year before.
-        predicted = carried * carried * spread + added * determinant
-        total = predicted + noise * determinant
-        precision = determinant / total
-        spread, determinant = predicted * noise, total
-        kept = noise * precision
-        a_seen, y_seen = 1 - done, data.net[i] - (pre + (post - pre) * done + drift * since)
-        a, b, y = a_seen - carried * state_a, done - carried * state_b, y_seen - carried * state_y
-        state_a, state_b, state_y = a_seen - kept * a, done - kept * b, y_seen - kept * y
-        aa += a * precision * a
-        ab += a * precision * b
-        ay += a * precision * y
-        bb += b * precision * b
-        by += b * precision * y
-        yy += y * precision * y
-        if i % 16 == 15:
-            log_determinant += math.log(determinant)
-            spread, determinant = spread / determinant, 1.0
-    volume = aa * bb - ab * ab
-    pre_shift, post_shift = (bb * ay - ab * by) / volume, (aa * by - ab * ay) / volume
-    misfit = yy - pre_shift * ay - post_shift * by
-    log_likelihood = -0.5 * (log_determinant + math.log(determinant * volume) + misfit)
-    return Levels(log_likelihood, pre + pre_shift, post + post_shift, aa, ab, bb)
-
-
-@compiled
-def draw_levels(stream: random.Stream, levels: Levels) -> tuple[float, float]:
-    first, second = random.normal_pair(stream)
-    pull = levels.cross_precision / levels.post_precision
-    pre_shift = first / math.sqrt(levels.pre_precision - pull * levels.cross_precision)
-    post_shift = second / math.sqrt(levels.post_precision) - pull * pre_shift
-    return levels.pre + pre_shift, levels.post + post_shift
-
-
-@compiled
-def levels_allowed(
-    stream: random.Stream, pre: float, post: float, theta: FloatArray, priors: FloatArray
-) -> bool:
-    """Corrects a draw made as if `post` were unbounded."""
-    mean, sd = priors[POST, LOCATION], priors[POST, SCALE]
-    now = log_truncation(theta[PRE], theta[POST], mean, sd)
-    return random.accept(stream, log_truncation(pre, post, mean, sd) - now)
-
-
-@compiled
-def update_linear(
-    stream: random.Stream,
-    data: Observed,
-    source: IntArray,
-    theta: FloatArray,
-    offsets: FloatArray,
-    offset_precisions: FloatArray,
-    priors: FloatArray,
-    form: Form,
-) -> None:
-    """Draw levels, drift and source offsets together, with the deviation integrated out.
-
-    `source` indexes `offsets` from 0, or is negative. The unknowns are the changes from now.
+    `work` is left holding what `draw_linear` needs.
     """
-    first_offset = 2 + form.drifts
-    size = first_offset + len(offsets)
-    # Lower triangle of the normal equations. The extra row is their right-hand side.
-    system = np.zeros((size + 1, size + 1))
+    size, centre = len(linear.value), linear.prior_mean
+    for row in range(_cell(size, size + 1, 0)):
+        store(work, row, 0.0)
     for j in range(size):
-        row = PRE + j if j < first_offset else OFFSET
-        now = theta[row] if j < first_offset else offsets[j - first_offset]
-        weight = 1.0 if j < first_offset else offset_precisions[j - first_offset]
-        system[j, j] = weight / priors[row, SCALE] ** 2
-        system[size, j] = system[j, j] * (priors[row, LOCATION] - now)
+        store(work, _cell(size, j, j), linear.prior_precision[j])
 
-    shape = shape_of(theta, form)
-    vectors = np.zeros((3, size + 1))
-    seen, state, surprise = vectors[0], vectors[1], vectors[2]
-    gap, carried, spread = math.inf, 0.0, 0.0
+    start, length = load(theta, START), load(theta, LENGTH)
+    end, speed = start + length, 1 / length
+    before, after = load(theta, NOISE_PRE), load(theta, NOISE_POST)
+    before, after = sqrt(form.floor**2 + before * before), sqrt(form.floor**2 + after * after)
+    wave, rough = load(theta, WAVE_SD), load(theta, DEVIATION_SD)
+    wave, rough, pace = wave * wave, rough * rough, math.sqrt(3.0) / load(theta, WAVE_YEARS)
+    log_correlation = log(MAX_CORRELATION * load(theta, PERSISTENCE))
+
+    # The state's covariance less its stationary one, which makes a step a plain product.
+    hh = hs = ss = hd = sd = dd = a = b = c = d = kept = log_determinant = fill(0.0)
+    gap, determinant, by_year = math.inf, fill(1.0), form.waves and not form.flat
     for i in range(len(data.year)):
         if data.gap[i] != gap:
             gap = data.gap[i]
-            carried = math.exp(gap * shape.log_correlation)
-        done, since, squared_scale = _at(shape, data.year[i])
-        seen[0], seen[1], seen[2] = 1 - done, done, since
-        for j in range(len(offsets)):
-            seen[first_offset + j] = source[i] == j
-        seen[size] = _residual(shape, theta, data.year[i], data.net[i])[0]
-        noise = squared_scale * data.inflation[i]
-        predicted = carried * carried * (spread - shape.variance) + shape.variance
-        precision = 1 / (predicted + noise)
-        spread = predicted * noise * precision
+            x, kept = gap * pace, exp(gap * log_correlation)
+            decay = exp(0 - x)
+            b = decay * x
+            a, c, d = decay + b, 0 - b, decay - b
+        upper_h, upper_s = add_product(a * hh, b, hs), add_product(a * hs, b, ss)
+        lower_h, lower_s = add_product(c * hh, d, hs), add_product(c * hs, d, ss)
+        hh, hs = add_product(a * upper_h, b, upper_s), add_product(c * upper_h, d, upper_s)
+        ss, dd = add_product(c * lower_h, d, lower_s), kept * kept * dd
+        hd, sd = kept * add_product(a * hd, b, sd), kept * add_product(c * hd, d, sd)
+
+        done = clip((data.year[i] - start) * speed, 0.0, 1.0)
+        if form.smooth:
+            done = done * done * (3 - 2 * done)
+        scale = add_product(before, after - before, fill(data.progress[i]) if by_year else done)
+        noise = add_product(data.variance[i], scale, scale)
+        with_h, with_s, with_d = hh + (hd + wave), hs + sd, hd + (dd + rough)
+        total = with_h + add_product(with_d + data.chance[i], noise, data.inflation[i])
+        precision = 1 / total
+        gain_h, gain_s, gain_d = with_h * precision, with_s * precision, with_d * precision
+        hh, hs, hd = hh - gain_h * with_h, hs - gain_h * with_s, hd - gain_h * with_d
+        ss, sd, dd = ss - gain_s * with_s, sd - gain_s * with_d, dd - gain_d * with_d
+        determinant *= total * form.size**-2
+        if i % 16 == 15:
+            log_determinant, determinant = log_determinant + log(determinant), fill(1.0)
+
+        # Linear parameters are measured from their prior means.
+        left, cell = fill(data.value[i]), _cell(size, 0, 0)
+        offset = linear.first_offset + data.source[i] if data.source[i] >= 0 else -size
+        drift = offset + linear.sources
         for j in range(size + 1):
-            surprise[j] = seen[j] - carried * state[j]
-            state[j] = seen[j] - noise * precision * surprise[j]
+            if j == size:
+                seen = left
+            else:
+                if j < 2:
+                    seen = done if j else 1 - done
+                elif j < linear.first_offset:
+                    seen = clip(data.year[i] - end, 0.0, math.inf)
+                else:
+                    seen = fill(((j == offset) + (j == drift) * data.age[i]) * form.size)
+                left = add_product(left, -centre[j], seen)
+            row = _PER_COLUMN * j
+            height, slope = load(work, row + _HEIGHT), load(work, row + _SLOPE)
+            height, slope = add_product(a * height, b, slope), add_product(c * height, d, slope)
+            deviation = kept * load(work, row + _DEVIATION)
+            surprise = seen - deviation - height
+            store(work, row + _HEIGHT, add_product(height, gain_h, surprise))
+            store(work, row + _SLOPE, add_product(slope, gain_s, surprise))
+            store(work, row + _DEVIATION, add_product(deviation, gain_d, surprise))
+            store(work, row + _SURPRISE, surprise)
+            weighted = surprise * precision
             for k in range(j + 1):
-                system[j, k] += surprise[j] * precision * surprise[k]
+                other = load(work, _PER_COLUMN * k + _SURPRISE)
+                store(work, cell, add_product(load(work, cell), weighted, other))
+                cell += 1
 
-    change = _draw_from_normal_equations(stream, system, size)
-    if levels_allowed(stream, theta[PRE] + change[0], theta[POST] + change[1], theta, priors):
-        for j in range(first_offset):
-            theta[PRE + j] += change[j]
-        for j in range(len(offsets)):
-            offsets[j] += change[first_offset + j]
+    log_volume = _factorise(work, size)
+    misfit = load(work, _cell(size, size, size))
+    return -0.5 * (log_determinant + log(determinant) + log_volume + misfit)
 
 
 @compiled
-def _draw_from_normal_equations(stream: random.Stream, system: FloatArray, size: int) -> FloatArray:
-    """Cholesky in place; at this size a call to LAPACK costs more than the arithmetic."""
+def _factorise(work: FloatArray, size: int) -> Lanes:
+    """L D L' in place, leaving L D. Returns the log determinant; the last cell is the misfit."""
+    log_volume, volume = fill(0.0), fill(1.0)
     for j in range(size):
-        for i in range(j, size + 1):
-            for k in range(j):
-                system[i, j] -= system[i, k] * system[j, k]
-            system[i, j] = math.sqrt(system[j, j]) if i == j else system[i, j] / system[j, j]
-    solution = system[size]
+        pivot = load(work, _cell(size, j, j))
+        volume, inverse = volume * pivot, 1 / pivot
+        if j % 8 == 7:
+            log_volume, volume = log_volume + log(volume), fill(1.0)
+        for i in range(j + 1, size + 1):
+            share = load(work, _cell(size, i, j)) * inverse
+            for k in range(j + 1, i + 1):
+                cell = _cell(size, i, k)
+                store(work, cell, load(work, cell) - share * load(work, _cell(size, k, j)))
+    return log_volume + log(volume)
+
+
+@compiled
+def draw_linear(
+    stream: random.Stream, work: FloatArray, lane: int, linear: Linear, drawn: FloatArray
+) -> None:
+    """The linear parameters given one lane of the last `integrate`."""
+    size = len(linear.value)
     for j in range(size - 1, -1, -1):
-        solution[j] += random.normal(stream)
+        pivot = work[_cell(size, j, j), lane]
+        total = work[_cell(size, size, j), lane] + math.sqrt(pivot) * random.normal(stream)
         for i in range(j + 1, size):
-            solution[j] -= system[i, j] * solution[i]
-        solution[j] /= system[j, j]
-    return solution
-
-
-@compiled
-def draw_deviation(
-    stream: random.Stream, data: Observed, theta: FloatArray, form: Form, deviation: FloatArray
-) -> None:
-    """Forward filtering, backward sampling."""
-    shape, count = shape_of(theta, form), len(data.year)
-    work = np.empty((2, count))
-    spreads, carries = work[0], work[1]
-    gap, carried, spread, state = math.inf, 0.0, 0.0, 0.0
-    for i in range(count):
-        if data.gap[i] != gap:
-            gap = data.gap[i]
-            carried = math.exp(gap * shape.log_correlation)
-        residual, squared_scale = _residual(shape, theta, data.year[i], data.net[i])
-        noise = squared_scale * data.inflation[i]
-        predicted = carried * carried * (spread - shape.variance) + shape.variance
-        kept = noise / (predicted + noise)
-        spread, state = predicted * kept, residual - kept * (residual - carried * state)
-        deviation[i], spreads[i], carries[i] = state, spread, carried
-    following = carried = shock = spare = 0.0
-    for i in range(count - 1, -1, -1):
-        shock, spare = random.normal_pair(stream) if (count - i) % 2 else (spare, 0.0)
-        added = shape.variance * (1 - carried * carried)
-        share = spreads[i] / (carried * carried * spreads[i] + added)
-        centre = deviation[i] + share * carried * (following - carried * deviation[i])
-        following = deviation[i] = centre + math.sqrt(share * added) * shock
-        carried = carries[i]
-
-
-@compiled
-def draw_inflations(
-    stream: random.Stream, data: Observed, theta: FloatArray, form: Form, deviation: FloatArray
-) -> None:
-    shape = shape_of(theta, form)
-    for i in range(len(data.year)):
-        error, squared_scale = _residual(shape, theta, data.year[i], data.net[i] - deviation[i])
-        rate = 0.5 * (NOISE_DEGREES + error * error / squared_scale)
-        data.inflation[i] = rate / random.gamma(stream, 0.5 * (NOISE_DEGREES + 1))
+            total -= work[_cell(size, i, j), lane] * drawn[i]
+        drawn[j] = total / pivot
+    for j in range(size):
+        drawn[j] += linear.prior_mean[j]

@@ -1,0 +1,223 @@
+"""The sentences and sections of a dating report, and its table as people read it."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_demo.data.phrases import listing
+from bayes_demo.report import Picture, Section, Table, Text
+from bayes_demo.report.formatting import format_number, format_probability
+from bayes_demo.transition.indicators import Indicator
+from bayes_demo.transition.tables import PINNED, WIDEST_PINNED, date_text
+
+if TYPE_CHECKING:
+    from bayes_demo.transition.result import TransitionDates
+
+_SERIES_IN_WORDS = 6
+_MISFITS_NAMED = 12
+_DATES = ("start", "onset", "end")
+
+_NARROW = {
+    "independent": "These intervals assume the paper's independent errors. Real errors are "
+    "autocorrelated, so they are too narrow.",
+    "robust": "These errors have no smooth component, so on real series the intervals are too "
+    "narrow. The default errors have one.",
+}
+_NO_AGEING = (
+    "The model has no population ageing, so it cannot foresee the rise in death rates that "
+    "follows the transition."
+)
+_PLATEAU_FORECASTS = (
+    "Without waves, holding each rate level after its transition made birth-rate bands too narrow "
+    "in held-out years. For forecasts, use the default errors, or add --after drift."
+)
+_TIMELINE = (
+    "Each transition from its median start to its median end, with the interval of the start. "
+    "Hollow markers are dates that the data do not pin down."
+)
+_WORLD = (
+    "The distributions that the units are drawn from, learnt from all of them. Means are for the "
+    "average group and a start in 1950, and slopes are per century of later start. Each sd is "
+    "within a group and each region_sd between groups; effects by region are added to the mean. "
+    "An effect per covariate is for one standard deviation of it."
+)
+_LAG_AND_GAP = (
+    " The lag is the fertility start less the mortality start, and the gap is births less deaths "
+    "before either."
+)
+_SOURCES = (
+    "How far each source lies from the trend where it ends (offset), how much further where it "
+    "begins (drift), and its own noise, in the indicator's units or its logarithms. The latest "
+    "source sets the scale; where sources measure the same years, their consensus does."
+)
+
+
+def overview(table: pd.DataFrame) -> pd.DataFrame:
+    """What fits a terminal."""
+    shown = _compact(table)[["name", "rate", *_DATES, "pre", "post", "converged"]]
+    return shown.assign(misfit=table["misfit"] != "")
+
+
+def _compact(table: pd.DataFrame) -> pd.DataFrame:
+    rows = table.to_dict("records")
+    shown = table.assign(**{d: [date_text(row, d) for row in rows] for d in (*_DATES, "halfway")})
+    columns = ["code", "name", "rate", "start", "onset", "halfway", "end", "pre", "post", "case"]
+    marks = shown.columns.intersection(["prior_decides"])
+    return shown[[*columns, "p_started", "p_ended", *marks, "converged", "misfit"]]
+
+
+def cautions(table: pd.DataFrame, indicators: Sequence[Indicator]) -> list[str]:
+    labels = {indicator.name: indicator.label for indicator in indicators}
+    rows = table[table["misfit"] != ""].to_dict("records")
+    names = [f"{row['name']}'s {labels[row['rate']]}" for row in rows]
+    if len(rows) <= _SERIES_IN_WORDS:
+        return [f"Misfit in {n}: {row['misfit']}." for n, row in zip(names, rows, strict=True)]
+    return [
+        f"One transition does not describe {len(rows)} of the {len(table)} series, so do not rely "
+        f"on the dates marked misfit: {listing(names, _MISFITS_NAMED)}. The column misfit says why."
+    ]
+
+
+def findings(fit: "TransitionDates", interval: float) -> list[str]:
+    if fit._variant.flat:
+        return ["This fit allows no transition. It is a baseline for model comparison."]
+    table, indicators = fit._dates(interval), {i.name: i for i in fit._indicators}
+    if len(table) <= _SERIES_IN_WORDS:
+        rows = table.to_dict("records")
+        sentences = [_series_sentence(row, indicators[row["rate"]], interval) for row in rows]
+    else:
+        by_rate = table.groupby("rate", sort=False)
+        sentences = [_rate_sentence(indicators[str(rate)], rows) for rate, rows in by_rate]
+    sentences += _covariate_sentences(fit, interval)
+    if decided := int(table["prior_decides"].map({"start": 1, "end": 1, "both": 2}).sum()):
+        sentences.append(
+            f"Power-scaling finds that {decided} of the {2 * len(table)} starts and ends move with "
+            "their priors; the column prior_decides says which."
+        )
+    sentences += fit._agreement(table)
+    sentences += [_NARROW[fit._variant.errors]] if fit._variant.errors in _NARROW else []
+    return sentences + (fit._facts.findings(interval) if fit._facts else [])
+
+
+def _series_sentence(row: Any, indicator: Indicator, interval: float) -> str:
+    subject = f"{row['name']}'s {indicator.label}"
+    failed = "" if row["converged"] else " This fit failed its diagnostics."
+    if row["p_decline"] < 0.5:
+        return (
+            f"{subject} shows no clear {indicator.change} from {row['first_year']:.0f} to "
+            f"{row['last_year']:.0f}. The probability that its transition was over by the last of "
+            f"these years is {format_probability(row['p_ended'])}.{failed}"
+        )
+    start, onset, end = (
+        f"{row[date]:.0f} ({f'{interval:.0%} interval ' * (date == 'start')}"
+        f"{row[f'{date}_low']:.0f} to {row[f'{date}_high']:.0f}"
+        + (")" if row[f"{date}_status"] == PINNED else "; not pinned down)")
+        for date in _DATES
+    )
+    levels = f"{format_number(row['pre'])} to {format_number(row['post'])}"
+    unit = f" {indicator.unit}" if indicator.unit[:1].islower() else ""
+    return (
+        f"{subject} {'rises' if indicator.rising else 'falls'} from {levels}{unit} between {start} "
+        f"and {end}. Its onset, a lasting {indicator.change} of 10%, is in {onset}.{failed}"
+    )
+
+
+def _rate_sentence(indicator: Indicator, rows: pd.DataFrame) -> str:
+    starts, onsets, ends = ((rows[f"{date}_status"] == PINNED).sum() for date in _DATES)
+    return (
+        f"{indicator.label[0].upper()}{indicator.label[1:]}: of {len(rows)} series, about "
+        f"{rows['p_started'].sum():.0f} had begun their transition by the last observed year and "
+        f"{rows['p_ended'].sum():.0f} had ended it. The data pin down {onsets} onsets, {starts} "
+        f"starts and {ends} ends."
+    )
+
+
+def _covariate_sentences(fit: "TransitionDates", interval: float) -> list[str]:
+    if not (fit._pooling and fit._pooling.covariates):
+        return []
+    found, sentences = fit.parameters(interval).set_index("parameter"), []
+    for r in fit._pooling.relations:
+        for name in r.covariates:
+            row = found.loc[r.per(name)]
+            numbers = row[["median", "low", "high"]].to_numpy(float)
+            what, unit = f"the start of {r.indicator.label}'s {r.indicator.change}", " years"
+            if r.parameter == "length":
+                what, unit, numbers = what.replace("start", "length"), "%", 100 * np.expm1(numbers)
+            elif r.follows:
+                what = "the lag from the mortality start to the fertility start"
+            clear = "" if row["low"] * row["high"] > 0 else " The direction is not clear."
+            sentences.append(
+                f"One standard deviation more of {name} "
+                f"({format_number(fit._traits[name].std(ddof=0))}) goes with a change in {what} of "
+                f"{numbers[0]:+.1f}{unit} ({interval:.0%} interval {numbers[1]:+.1f} to "
+                f"{numbers[2]:+.1f}).{clear}"
+                + ("" if row["converged"] else " This estimate failed its diagnostics.")
+            )
+    return [*sentences, "The covariates' effects are associations, not causes."]
+
+
+def sections(fit: "TransitionDates", interval: float) -> list[Section]:
+    dates = fit._dates(interval)
+    table, published = _compact(dates), fit._published_text(dates)
+    if (published != "").any():
+        table.insert(table.columns.get_loc("pre"), "published", published)
+    table = table.sort_values(["converged", "name"], kind="stable")
+    countries = [
+        Text(_how_to_read(interval, "published" in table)),
+        Table(table, "dates", opens=fit._opens(table)),
+        *fit._gallery(interval, _country_caption(interval)),
+    ]
+    found = [Section("Countries", countries)]
+    if fit._forecast_year:
+        found.append(_forecasts(fit, fit._forecast_year, interval))
+    if len(fit._codes) > 1 and not fit._variant.flat:
+        draw = fit._figures(interval)["timeline"]
+        found.append(
+            Section("Timeline", [Picture(lambda: fit._marked(draw()), "timeline", _TIMELINE)])
+        )
+    if fit._pooling:
+        words = _WORLD + _LAG_AND_GAP * ("lag_mean" in fit._pooling.scalars)
+        world = Table(fit.parameters(interval), "world_parameters")
+        found.append(Section("The shared parameters", [Text(words), world]))
+    if fit._series.offset_labels:
+        sources = fit.sources(interval).drop(columns=["code", "misfit"])
+        found.append(Section("Sources", [Text(_SOURCES), Table(sources, "sources")]))
+    return found + (fit._facts.sections(interval) if fit._facts else [])
+
+
+def _forecasts(fit: "TransitionDates", year: int, interval: float) -> Section:
+    table = fit.forecast(year, interval=interval)
+    blocks: list[Text | Table] = [Text(_NO_AGEING, warning=True)] * ("cdr" in fit._series.rates)
+    if not (fit._variant.waves or fit._variant.drifts):
+        blocks.append(Text(_PLATEAU_FORECASTS))
+    caption = f"Values in {year}, with {interval:.0%} predictive intervals."
+    return Section("Forecasts", [*blocks, Table(table[table["year"] == year], "forecast", caption)])
+
+
+def _how_to_read(interval: float, published: bool) -> str:
+    return (
+        f"Dates are posterior medians with {interval:.0%} intervals. Start and end are the corners "
+        "of the curve, and pre and post its levels. The onset is when the trend had moved 10% from "
+        "pre for good, and halfway when it had come half the way to post. A date is marked unless "
+        "the data pin it down: at least 90% likely to lie among the observed years, within a span "
+        f"of {WIDEST_PINNED:.0f} years, in a series that clearly moves, with no misfit that bears "
+        "on it. The case is the likeliest of: 1, the whole transition observed; 2, its start "
+        "missed; 3, its end to come; 4, both; 5, not begun; 6, over before the data. "
+        + (
+            "Published dates are those of Delventhal, Fernández-Villaverde and Guner (2022), "
+            "starred where projected. "
+        )
+        * published
+        + "Click a row to see its figure."
+    )
+
+
+def _country_caption(interval: float) -> str:
+    return (
+        f"Above: the data, the trend with its {interval:.0%} credible band, and the curve as a "
+        "thin line. The trend is on the scale of the latest source, and dotted on that of an "
+        "earlier one that differs. Any forecast band is dashed. Below: the posterior of each date, "
+        "hollow where the data do not pin it down. Black ticks are the published dates."
+    )
