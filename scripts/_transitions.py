@@ -19,13 +19,23 @@ from bayes_demo.arrays import FloatArray
 ROOT = Path(__file__).resolve().parent.parent
 
 
-def reference_panel(*extra_files: str) -> bd.Panel:
-    """The long panel to 2016, for the paper's 186 countries."""
+def reference_file(*parts: str) -> Path:
     folder = os.environ.get("BAYES_DEMO_REFERENCE_DATA")
     if not folder:
-        sys.exit("Set BAYES_DEMO_REFERENCE_DATA to the folder that holds tidy/vital_rates.csv.")
-    panel = bd.read(*(Path(folder, "tidy", name) for name in ("vital_rates.csv", *extra_files)))
+        sys.exit(f"Set BAYES_DEMO_REFERENCE_DATA to the folder that holds {Path(*parts)}.")
+    return Path(folder, *parts)
+
+
+def reference_panel(*extra_files: str) -> bd.Panel:
+    """The long panel to 2016, for the paper's 186 countries."""
+    panel = bd.read(*(reference_file("tidy", name) for name in ("vital_rates.csv", *extra_files)))
     return panel.select(list(bd.published_dates()["code"].unique()), until=2016)
+
+
+def un_estimates() -> pd.DataFrame:
+    """World Population Prospects 2024, by `code` and year, without its projections."""
+    frame = pd.read_csv(reference_file("tidy", "wpp2024_annual.csv"))
+    return frame[frame["projection"] == 0].rename(columns={"iso3": "code"})
 
 
 @dataclass

@@ -11,10 +11,12 @@ from _transitions import autoregression, scored, show
 from scipy.ndimage import uniform_filter1d
 
 import bayes_demo as bd
+from bayes_demo.arrays import FloatArray
 from bayes_demo.transition.curve import ramp, s_curve
 
 SERIES = 250
 YEARS = np.arange(1850, 2017)
+SHAPES = ("S-shaped", "two slopes", "stalled")
 RUNS = (
     ("autocorrelation, gaps and crises", {}),
     ("autocorrelation, gaps and crises", {"errors": "independent"}),
@@ -23,20 +25,30 @@ RUNS = (
     ("skewed noise", {}),
     ("multi-year crises", {}),
     ("smoothed", {}),
+    ("smoothed", {"errors": "robust"}),
     ("smoothed", {"errors": "independent"}),
-    ("smoothed", {"priors": {"deviation_sd": bd.Prior("LogNormal", mu=0.8, sigma=0.15)}}),
-    ("S-shaped", {}),
+    *((shape + smoothed, {}) for shape in SHAPES for smoothed in ("", ", smoothed")),
     ("S-shaped", {"shape": "smooth"}),
 )
 
 
-def simulate(scenario: str, rng: np.random.Generator) -> tuple[dict[str, float], np.ndarray]:
+def completed(scenario: str, done: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """The share of the fall that has happened, given the share of its years."""
+    if scenario.startswith("S-shaped"):
+        return s_curve(done)
+    if scenario.startswith("two slopes"):  # Either half may be the steeper.
+        return np.interp(done, [0, 0.5, 1], [0, rng.choice([0.25, 0.75]), 1])
+    if scenario.startswith("stalled"):  # Half way down, for a quarter of the years.
+        return np.interp(done, [0, 0.375, 0.625, 1], [0, 0.5, 0.5, 1])
+    return done
+
+
+def simulate(scenario: str, rng: np.random.Generator) -> tuple[dict[str, float], FloatArray]:
     """Unless the scenario says otherwise, errors are AR(1) with correlation 0.85 and sd 1.5."""
     start = rng.uniform(1875, 1930)
     end = start + rng.uniform(30, 70)
-    done = ramp(YEARS, start, end)
     pre, post = rng.uniform(33, 48), rng.uniform(9, 16)
-    curve = pre + (post - pre) * (s_curve(done) if scenario == "S-shaped" else done)
+    curve = pre + (post - pre) * completed(scenario, ramp(YEARS, start, end), rng)
     count = len(YEARS)
     errors = autoregression(rng, count, 1.5, 0.85)
     if scenario == "white noise":
@@ -49,13 +61,14 @@ def simulate(scenario: str, rng: np.random.Generator) -> tuple[dict[str, float],
         for first in rng.integers(0, count, 3):
             errors[first : first + rng.integers(3, 7)] += rng.uniform(8, 20)
     values = curve + errors
-    if scenario == "smoothed":  # Five-year means, interpolated back to single years.
+    if scenario.endswith("smoothed"):  # Five-year means, interpolated back to single years.
         values = np.interp(YEARS, YEARS[2::5], uniform_filter1d(values, 5)[2::5])
     elif scenario.endswith("gaps and crises"):
         values += (rng.random(count) < 0.03) * rng.uniform(5, 25, count)
         for first in rng.integers(0, count, 3):
             values[first : first + rng.integers(3, 13)] = np.nan
-    return {"start": start, "end": end}, np.maximum(values, 0.5)
+    onset = float(np.interp(-0.9 * pre, -curve, YEARS))
+    return {"start": start, "end": end, "onset": onset}, np.maximum(values, 0.5)
 
 
 def main() -> None:
@@ -71,8 +84,8 @@ def main() -> None:
         fit = bd.date_transitions(panel, draws=500, chains=2, seed=1, progress=False, **options)
         table, truth = fit.summary().set_index("code"), pd.DataFrame(truths, codes)
         label = " ".join([scenario, *(f"[{value}]" for value in options.values())])
-        rows[label] = scored(table, truth, "start") | scored(table, truth, "end")
-        rows[label]["median ESS"] = table["ess"].median()
+        rows[label] = {k: v for date in truth for k, v in scored(table, truth, date).items()}
+        rows[label] |= {"misfit": (table["misfit"] != "").mean(), "ESS": table["ess"].median()}
     show(f"{SERIES} simulated series each", pd.DataFrame(rows).T)
 
 

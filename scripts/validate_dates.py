@@ -12,10 +12,11 @@ from _transitions import ROOT, reference_panel, show, timed, warm_up
 import bayes_demo as bd
 from bayes_demo.files import write_csv, write_text
 from bayes_demo.inference.priors import to_dict
-from bayes_demo.transition.estimates import DATE_COLUMNS
+from bayes_demo.transition.tables import DATE_COLUMNS
 from bayes_demo.transition.worlds import REFERENCE_FILE, priors_from_world
 
 KEY = ["code", "rate"]
+ONSET = ["onset", "onset_low", "onset_high"]
 NAMED = ("DNK", "ESP", "CHN", "KOR", "JPN", "KHM", "KEN", "TCD", "IND")
 
 
@@ -44,14 +45,16 @@ def main() -> None:
         fit.save(ROOT / "posteriors" / "validation" / f"{name}.nc")
         print(f"\n{name}: {cost}. {fit.diagnose().explanation}")
         print(f"Median ESS {fit.summary()['ess'].median():.0f}")
+        table = fit.summary()
+        show("Misfits", table.loc[table["misfit"] != "", ["name", "rate", "misfit"]])
         show("Claims", fit.facts()["claims"])
     tables = {name: fit.summary() for name, fit in fits.items()}
     show("Against appendix C", pd.DataFrame({k: against_published(t) for k, t in tables.items()}))
     for name, table in tables.items():
         named = table[table["code"].isin(NAMED)]
-        show(name, named[DATE_COLUMNS[:9]].round())
+        show(name, named[[*DATE_COLUMNS[:9], *ONSET]].round())
 
-    world = fits["pooled"]._world_table(0.9)
+    world = fits["pooled"].parameters()
     show("The world's parameters", world)
     facts = fits["pooled"].facts()
     show("Cases", facts["cases"].query("'any' in cdr_case or 'any' in cbr_case"))
@@ -63,9 +66,21 @@ def main() -> None:
         for name, prior in learnt.items()
     }
     write_text(REFERENCE_FILE, json.dumps(rounded, indent=1) + "\n")
-    marks = ["converged", "start_status", "end_status", "prior_decides"]
+    marks = [
+        "converged",
+        "start_status",
+        "end_status",
+        "prior_decides",
+        *ONSET,
+        "onset_status",
+        "misfit",
+    ]
     dates = tables["pooled"][[*DATE_COLUMNS, *marks]]
-    decimals = dict.fromkeys(DATE_COLUMNS, 1) | {"p_started": 3, "p_ended": 3, "r_hat": 4}
+    decimals = dict.fromkeys([*DATE_COLUMNS, *ONSET], 1) | {
+        "p_started": 3,
+        "p_ended": 3,
+        "r_hat": 4,
+    }
     write_csv(ROOT / "posteriors" / "reference" / "pooled_dates.csv", dates.round(decimals))
     write_csv(ROOT / "posteriors" / "reference" / "pooled_parameters.csv", world.round(4))
 

@@ -38,18 +38,18 @@ def main(last: int) -> None:
     panel = reference_panel()
     later = panel.frame[panel.frame["year"].between(last + 1, last + HORIZON)]
     fits = {
-        after: bd.date_transitions(panel, until=last, after=after, draws=500, seed=1)
-        for after in ("plateau", "drift")
+        name: bd.date_transitions(panel, until=last, draws=500, seed=1, **options)
+        for name, options in {"default": {}, "drift": {"after": "drift"}}.items()
     }
-    for after, fit in fits.items():
-        print(after, fit.diagnose().explanation)
-    estimates = {after: fit._estimates for after, fit in fits.items()}
+    for name, fit in fits.items():
+        print(name, fit.diagnose().explanation)
+    estimates = {name: fit._estimates for name, fit in fits.items()}
     series, parts = estimates["drift"].series, []
     for s, code, rate in estimates["drift"].fitted():
         ahead, seen = later.loc[later["code"] == code, ["year", rate]].dropna().to_numpy().T
         year, value = series.year[series.rows(s)], series.value[series.rows(s)]
         recent = year >= last - RECENT_YEARS
-        draws = {after: each.forecast(s, ahead, 1) for after, each in estimates.items()}
+        draws = {name: each.forecast(s, ahead, 1) for name, each in estimates.items()}
         draws["walk"] = random_walk(year, value, ahead)
         draws["recent walk"] = random_walk(year[recent], value[recent], ahead)
         row = {"rate": rate, "region": panel.units.loc[code, "region"], "years": ahead - last}
