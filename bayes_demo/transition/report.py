@@ -10,7 +10,7 @@ from bayes_demo.data.phrases import listing
 from bayes_demo.report import Picture, Section, Table, Text
 from bayes_demo.report.formatting import format_number, format_probability
 from bayes_demo.transition.indicators import Indicator
-from bayes_demo.transition.tables import PINNED, WIDEST_PINNED, date_text
+from bayes_demo.transition.tables import PINNED, WIDEST_PINNED, date_text, piles_up
 
 if TYPE_CHECKING:
     from bayes_demo.transition.result import TransitionDates
@@ -179,12 +179,19 @@ def sections(fit: "TransitionDates", interval: float) -> list[Section]:
         )
     if fit._pooling:
         words = _WORLD + _LAG_AND_GAP * ("lag_mean" in fit._pooling.scalars)
+        words += _held_by_bounds(fit, fit._pooling.scalars)
         world = Table(fit.parameters(interval), "world_parameters")
         found.append(Section("The shared parameters", [Text(words), world]))
     if fit._series.offset_labels:
         sources = fit.sources(interval).drop(columns=["code", "misfit"])
         found.append(Section("Sources", [Text(_SOURCES), Table(sources, "sources")]))
     return found + (fit._facts.sections(interval) if fit._facts else [])
+
+
+def _held_by_bounds(fit: "TransitionDates", names: Sequence[str]) -> str:
+    posterior, priors = fit._estimates.posterior, fit.priors
+    held = [name for name in names if piles_up(posterior[name].to_numpy(), priors[name])]
+    return f" Assumed, not learnt, since held by a prior's bound: {listing(held)}." * bool(held)
 
 
 def _forecasts(fit: "TransitionDates", year: int, interval: float) -> Section:

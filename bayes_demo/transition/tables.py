@@ -95,7 +95,7 @@ def _dates(
     moved = indicator.sign * (edges[:, 0] - edges[:, 1])
     p_decline = float(np.mean(moved >= SMALLEST_CHANGE * indicator.size))
     piled = {
-        n: _piles_up(values[n], priors.get(f"{n}_{indicator.name}")) for n in ("start", "length")
+        n: piles_up(values[n], priors.get(f"{n}_{indicator.name}")) for n in ("start", "length")
     }
 
     def status(date: str, side: str) -> str:
@@ -126,7 +126,7 @@ def _width(draws: FloatArray) -> float:
     return float(np.ptp(np.quantile(draws, [0.05, 0.95])))
 
 
-def _piles_up(draws: FloatArray, prior: Prior | None) -> bool:
+def piles_up(draws: FloatArray, prior: Prior | None) -> bool:
     """A length's own bound of zero is not the prior's doing."""
     bounds = [b for b in (support(prior) if prior else ()) if np.isfinite(b) and b != 0]
     return any(np.mean(abs(draws - bound) < _width(draws) / 10) > _PILED_UP for bound in bounds)
