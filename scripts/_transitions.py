@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from joblib.externals.loky import get_reusable_executor
 from scipy.signal import lfilter
 
 import bayes_demo as bd
@@ -49,7 +50,7 @@ class Cost:
 
 @contextmanager
 def timed() -> Iterator[Cost]:
-    """Counts this process with its threads, and any children that finish inside the block."""
+    """Counts this process with its threads and its workers."""
 
     def cpu() -> float:
         usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
@@ -57,6 +58,7 @@ def timed() -> Iterator[Cost]:
 
     cost, cpu_before, wall_before = Cost(), cpu(), time.perf_counter()
     yield cost
+    get_reusable_executor().shutdown()  # Workers count only once they have ended.
     cost.cpu, cost.wall = cpu() - cpu_before, time.perf_counter() - wall_before
 
 

@@ -1,7 +1,7 @@
 """Pool the Princeton indices of marital fertility within nations; set `onset` beside their rule.
 
 The rule dates the year when the index, interpolated between censuses, had fallen 10% below its
-plateau for good. With the argument `scaling`, times fits of a quarter, a half and all of the units.
+plateau for good. With the argument `scaling`, times fits of an eighth and of a third of them.
 """
 
 import sys
@@ -28,7 +28,7 @@ def by_the_rule(rows: pd.DataFrame) -> float:
 
 
 def scaling(panel: bd.Panel, codes: list[str]) -> None:
-    for every in (4, 2, 1):
+    for every in (8, 3):
         with timed() as cost:
             fit = bd.date_transitions(panel, countries=codes[::every], progress=False, **SETTINGS)
         each = 1000 * cost.cpu / len(codes[::every])

@@ -24,6 +24,8 @@ from bayes_demo.data.readers.sheet import Piece, Series
 from bayes_demo.data.readers.vocabulary import meaning_of
 
 _FIRST_COLUMNS = ("cbr", "cdr", "population", "gdp_per_head")
+# Programs written before these had standard names look for them under their headings.
+_ALSO_BY_HEADING = ("imr", "u5mr", "marital_fertility")
 _KEYS_OF = {"pairs": ["origin", "destination"], "attributes": ["code"]}
 # Wider than any range of years, so that unit * _STRIDE + year orders values by unit, then year.
 _STRIDE = 2.0**15
@@ -188,6 +190,8 @@ class _Merger:
             if by_heading := _is_asked_by_heading(series, needs):
                 kept.append(_renamed(series))
                 self.used.add((series.file, series.name))
+            elif needs.names is None and series.name in _ALSO_BY_HEADING:
+                kept += [_renamed(series)] * (series.own_name not in ("", series.name))
             is_needed = series.name in needs or (series.file, series.name) in self._counts
             if is_needed or (series.folder is None and not by_heading):
                 kept.append(series)

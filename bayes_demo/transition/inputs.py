@@ -13,7 +13,7 @@ from bayes_demo.data.readers.vocabulary import meaning_of
 from bayes_demo.errors import InputError
 from bayes_demo.inference import options
 from bayes_demo.inference.inputs import Countries, Data, as_panel
-from bayes_demo.transition.indicators import COUNT_OF, CRUDE_RATES, Indicator, describe
+from bayes_demo.transition.indicators import COUNT_OF, CRUDE_RATES, KNOWN, Indicator, describe
 from bayes_demo.transition.pooling import NO_REGION
 from bayes_demo.transition.series import SeriesSet
 
@@ -106,7 +106,9 @@ def needed(rate: Names, group: str | None, covariates: Names) -> tuple[str, ...]
 def _column(what: str, name: str, held: Collection[str]) -> str:
     """By its name in the panel, or by its heading in the file: `Ig` is `marital_fertility`."""
     read_as = meaning_of(name).name
-    return read_as if name not in held and read_as in held else options.choice(what, name, held)
+    if read_as in held and (read_as in KNOWN or name not in held):
+        return read_as
+    return options.choice(what, name, held)
 
 
 def _rates(panel: Panel, asked: Sequence[str]) -> list[str]:

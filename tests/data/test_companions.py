@@ -132,3 +132,12 @@ def test_the_reference_series_read_as_they_are():
     panel = read(folder / "princeton_indices.csv", needs=["marital_fertility", "nation"])
     assert (panel.frame.groupby("code")["marital_fertility"].count() >= 5).sum() == 939
     assert panel.tables["attributes"]["nation"].count() == len(panel.units) == 1960
+
+
+def test_a_column_with_a_standard_name_is_still_there_under_its_heading():
+    frame = pd.DataFrame({"country": "Chad", "year": [1950, 1951], "infant_mortality": [190, 180]})
+    assert read(frame).frame[["imr", "infant_mortality"]].to_numpy().tolist() == [
+        [190] * 2,
+        [180] * 2,
+    ]
+    assert read(frame, needs=["imr"]).indicators == ("imr",)

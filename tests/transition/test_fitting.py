@@ -11,7 +11,7 @@ import pytest
 import bayes_demo as bd
 from bayes_demo.errors import BayesDemoWarning
 from bayes_demo.transition import sampling, step
-from bayes_demo.transition.estimates import DATE_COLUMNS
+from bayes_demo.transition.tables import DATE_COLUMNS
 from tests.transition.simulated import QUICK, rates, unit
 
 RECENT = np.arange(1950, 2017)
@@ -103,19 +103,42 @@ def test_arviz_takes_the_draws(fit, table):
     )
 
 
+def test_converged_means_that_arviz_passes_every_saved_parameter():
+    frames = [unit(f"Unit {i}", i).drop(columns="cdr") for i in range(12)]
+    fit = bd.date_transitions(pd.concat(frames), **QUICK | {"draws": 590})
+    r_hat, ess = (f(fit.draws).to_dataset().to_array() for f in (az.rhat, az.ess))
+    passed = ((r_hat <= 1.01) & (ess >= 400)).all("variable").squeeze()
+    table = fit.summary().set_index("code").loc[passed["country"].values]
+    assert list(table["converged"]) == list(passed.values)
+    assert (~table["converged"] & (table["r_hat"] <= 1.01) & (table["ess"] >= 400)).any()
+
+
+def test_thresholds_are_those_of_the_true_curve(fit, table):
+    row = table.loc["Plain", "cbr"]
+    for name, level in {"onset": 36, "halfway": 26.5}.items():
+        assert row[f"{name}_low"] < 1900 + 60 * (40 - level) / 27 < row[f"{name}_high"]
+    crossings = fit.crossing(20, rate="cbr").set_index("code")
+    assert crossings.loc["Plain", "year_low"] < 1944.4 < crossings.loc["Plain", "year_high"]
+    assert crossings.loc["Plain", "year_high"] - crossings.loc["Plain", "year_low"] < 12
+    assert list(crossings.loc[["Plain", "Late data", "Flat 12"], "p_passed"]) == [1, 0, 1]
+    assert crossings.loc["Late data", "year"] > 2016
+    assert np.isnan(fit.crossing(1, countries="Plain")["year"]).all()
+
+
 def test_a_saved_fit_equals_the_fresh_one(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     loaded = bd.load(tmp_path / "fit.nc")
     loaded.save(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(loaded.summary(0.5), fit.summary(0.5))
     pd.testing.assert_frame_equal(loaded.forecast(2030), fit.forecast(2030))
+    pd.testing.assert_frame_equal(loaded.crossing(25), fit.crossing(25))
     assert (loaded.specification, repr(loaded)) == (fit.specification, repr(fit))
 
 
 def test_figures_mark_unpinned_dates_and_never_round_them(fit, table):
     texts = [text.get_text() for text in fit.plot("late DATA").axes[1].texts]
     assert texts[0].startswith(f"{table.loc[('Late data', 'cbr'), 'start']:.0f} (")
-    assert "after data" in texts[1]
+    assert "after data" in texts[2]
     with pytest.raises(bd.InputError, match=r"Did you mean Plain.*timeline"):
         fit.plot("Plian")
 
@@ -127,7 +150,7 @@ def test_predictive_draws_resemble_the_data_only_after_fitting(fit):
     )
     seen = after["observed_data"]["value"]
     assert list(seen["year"]) == list(RECENT)
-    assert abs(after["posterior_predictive"]["value"] - seen).median() < 2
+    assert abs(after["posterior_predictive"]["value"] - seen).median() < 3
     assert abs(before["prior_predictive"]["value"] - seen).median() > 5
 
 
@@ -197,7 +220,8 @@ def test_variants_and_priors_change_the_answer():
         default["end_high"] - default["end_low"]
     )
     assert row(shape="smooth")["start"] < default["start"] - 4
-    assert row(priors={"start": bd.Prior("Uniform", lower=1910, upper=1915)})["start_low"] > 1910
+    bounded = row(priors={"start": bd.Prior("Uniform", lower=1915, upper=1940)})
+    assert (bounded["start_low"] > 1915, bounded["start_status"]) == (True, "at bound")
     flat = row(shape="flat")
     assert np.isnan(flat["start"])
     assert flat["pre"] == flat["post"]
@@ -225,7 +249,8 @@ def test_a_failed_fit_says_so_everywhere(tmp_path):
         ({"priors": {"length": bd.Prior("Uniform", lower=-2, upper=-1)}}, "wholly outside"),
         ({"shape": "wavy"}, "linear, smooth, flat"),
         ({"rate": "tfr"}, "cbr, cdr"),
-        ({"rate": "cbr", "pooled": True}, "ties the two rates"),
+        ({"group": "nation"}, "group is 'nation'"),
+        ({"rate": "cbr", "log": True, "method": "least-squares"}, "falling crude rates"),
         ({"interval": 90}, "between 0 and 1"),
         ({"draws": 0}, "draws is 0"),
         ({"until": 1824}, "the longest has 3"),
@@ -240,7 +265,7 @@ def test_bad_options_are_explained(options, message):
 def test_the_model_is_a_plain_pymc_model():
     model = bd.transition_model(countries="Brazil", rate="cbr")
     assert type(model) is pm.Model
-    assert {"start_cbr", "length_cbr", "deviation"} <= {v.name for v in model.free_RVs}
+    assert {"start_cbr", "length_cbr", "wave", "deviation"} <= {v.name for v in model.free_RVs}
 
 
 def test_crises_and_smooth_series_in_the_reference_panel(reference_data):

@@ -81,7 +81,8 @@ def name_columns(sheet: Sheet, columns: list[Column], subject: str, declared: De
             column.meaning = words.meaning_of(name)._replace(rank=-1, known=True)
         elif column.own_name in _VAGUE and column.meaning.name == "cdr":
             named = subject_by_name(sheet)[0]
-            column.meaning = words.meaning_of(named) if named in ("imr", "u5mr") else column.meaning
+            if named in ("imr", "u5mr"):
+                column.meaning, column.own_name = words.meaning_of(named), named
     sexes = labels.read_sexes([c.heading for c in columns if not c.meaning.known])
     by_sex = set(sexes.values()) >= {"female", "male"}
     blank = [
