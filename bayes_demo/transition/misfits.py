@@ -24,9 +24,9 @@ SMALLEST_CHANGE = 3.0
 
 _REPLICATES = 400
 _WINDOW_YEARS = 11  # The running median passes over a crisis of up to five years.
-_RARE = 0.02
+_RARE = 0.015  # Together the checks then flag about one sound series in twenty-five.
 _SHORTEST_PAUSE = 25.0
-_RARE_PAUSE = 0.05  # Few sound series have a long pause at all, so this check can be less strict.
+_RARE_PAUSE = 0.025  # Few sound series have a long pause at all, so this check can be less strict.
 _FAR_FROM_PRIOR = 0.003  # In either tail.
 _FROM_PRIORS = ("wave_sd", "wave_years", "deviation_sd", "persistence")
 
@@ -127,15 +127,13 @@ def _of_shape(
 
 def _pauses(years: FloatArray, paths: FloatArray) -> FloatArray:
     """From each year, how long until the path falls below it for good, if it is amid two falls."""
-    top, bottom = (
-        np.maximum.accumulate(paths, axis=1),
-        np.minimum.accumulate(paths[:, ::-1], axis=1)[:, ::-1],
-    )
-    each_fall = np.maximum(np.ptp(paths, axis=1, keepdims=True) / 5, SMALLEST_CHANGE)
-    amid = (top - paths >= each_fall) & (paths - bottom >= each_fall)
     highest_since = np.maximum.accumulate(paths[:, ::-1], axis=1)[:, ::-1]
+    lowest_since = np.minimum.accumulate(paths[:, ::-1], axis=1)[:, ::-1]
     until = (highest_since[:, None, :] >= paths[:, :, None]).sum(axis=2) - 1
-    return amid * (years[until] - years)
+    before = np.maximum.accumulate(paths, axis=1) - paths
+    after = paths - np.take_along_axis(lowest_since, until, axis=1)
+    each_fall = np.maximum(np.ptp(paths, axis=1, keepdims=True) / 5, SMALLEST_CHANGE)
+    return (np.minimum(before, after) >= each_fall) * (years[until] - years)
 
 
 def _running_medians(
