@@ -14,7 +14,7 @@ CUT = 1950
 FOLDS = 3
 KEY = ["code", "rate"]
 # Stated, since the reference world that recent data would otherwise get has seen the answers.
-VAGUE = {name: default.prior for name, default in WORLD_DEFAULTS.items()}
+VAGUE = {name: default.prior for name, default in WORLD_DEFAULTS.items() if "region" not in name}
 SETTINGS = {"draws": 500, "chains": 2, "seed": 1}
 
 
