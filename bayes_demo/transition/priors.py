@@ -102,8 +102,12 @@ POOLED_PARAMETERS = ("start", "length", "pre", "post")
 
 _SPREAD = "The spread between countries: within a factor of about two of the unpooled prior's."
 # Waves can stand in for real differences between units, and would talk these spreads down to
-# nothing. Dates outside the data would then pass as known to within a few years.
+# nothing. Dates outside the data would then pass as known to within a few years. The crude rates'
+# floors were chosen by predicting starts after 1950 from data cut at 1995.
 _LENGTHS = _at_least(0.3, 0.5, 0.3, "Lengths differ by a third or more, whatever waves explain.")
+_CRUDE_LENGTHS = _at_least(
+    0.4, 0.5, 0.3, "Lengths differ by a half or more, whatever waves explain."
+)
 _REGIONS = "Regions differ about as much as the countries within one, or a little less."
 _LOG_LENGTH = "Log years, for a start in 1950: the unpooled prior's 60, give or take a half."
 _SPEED_UP = "Change in log length per century of later start. Centred on none."
@@ -112,24 +116,24 @@ WORLD_DEFAULTS: dict[str, Default] = {
     "start_cbr_mean": _normal(
         1940, 30, "The average fertility start, somewhere from 1880 to 2000."
     ),
-    "start_cbr_sd": _log_normal(3.7, 0.5, _SPREAD),
+    "start_cbr_sd": _at_least(15, 25, 20, "Starts differ by at least 15 years within a region."),
     "lag_mean": _normal(20, 30, "Years from the mortality start to a fertility start in 1950."),
     "lag_slope": _normal(0, 50, "Change in that lag per century of later start. Centred on none."),
-    "lag_sd": _at_least(12, 20, 15, "Lags differ by at least 12 years, whatever waves explain."),
+    "lag_sd": _at_least(15, 20, 15, "Lags differ by at least 15 years, whatever waves explain."),
     "pre_cbr_mean": _normal(42, 5, "The unpooled prior's centre, loosely held."),
     "pre_cbr_sd": _log_normal(1.8, 0.5, _SPREAD),
     "gap_mean": _normal(9, 5, "Births less deaths before the transition. The paper fixes 8.86."),
-    "gap_sd": _log_normal(1.5, 0.5, "Countries' gaps differ by 2 to 10 per 1,000."),
+    "gap_sd": _at_least(4, 5, 3, "Countries' gaps differ by 4 to 10 per 1,000."),
     "post_cbr_mean": _normal(12, 3, "The unpooled prior's centre, loosely held."),
     "post_cbr_sd": _at_least(2, 3, 2, "Final birth rates differ by 2 per 1,000 or more."),
     "post_cdr_mean": _normal(8, 3, "The unpooled prior's centre, loosely held."),
     "post_cdr_sd": _log_normal(1.1, 0.5, _SPREAD),
     "log_length_cbr_mean": _normal(4.1, 0.5, _LOG_LENGTH),
     "log_length_cbr_slope": _normal(0, 1, _SPEED_UP),
-    "log_length_cbr_sd": _LENGTHS,
+    "log_length_cbr_sd": _CRUDE_LENGTHS,
     "log_length_cdr_mean": _normal(4.1, 0.5, _LOG_LENGTH),
     "log_length_cdr_slope": _normal(0, 1, _SPEED_UP),
-    "log_length_cdr_sd": _LENGTHS,
+    "log_length_cdr_sd": _CRUDE_LENGTHS,
     "start_cbr_region_sd": _log_normal(3.4, 0.5, _REGIONS),
     "lag_region_sd": _log_normal(2.7, 0.5, _REGIONS),
     "pre_cbr_region_sd": _log_normal(1.4, 0.5, _REGIONS),
