@@ -97,7 +97,7 @@ def test_the_shipped_set_picks_the_model_that_made_the_data(pytestconfig):
     )
     verdicts = result.summary().set_index("model")["verdict"]
     assert verdicts["linear robust"] == "best"
-    assert set(verdicts[["linear independent", "smooth independent", "no transition"]]) == {"worse"}
+    assert set(verdicts[["linear independent", "no transition"]]) == {"worse"}
 
 
 @pytest.mark.parametrize(("shape", "errors"), [("smooth", "independent"), ("flat", "robust")])

@@ -171,10 +171,11 @@ FILES = {
     "France.csv": (
         "Année,Espérance de vie à la naissance,Mortalité infantile (pour 1 000 enfants nés vivants)"
         "\n1950,66.5 [66.1-66.9],52\n",
-        {"e0": {("FRA", 1950): 66.5}}
-        | dict.fromkeys(
-            ["imr", "mortalite_infantile_pour_1_000_enfants_nes_vivants"], {("FRA", 1950): 52}
-        ),
+        {
+            "e0": {("FRA", 1950): 66.5},
+            "imr": {("FRA", 1950): 52},
+            "mortalite_infantile_pour_1_000_enfants_nes_vivants": {("FRA", 1950): 52},
+        },
     ),
     "infant_mortality.csv": ("country,1950\nChad,190\n", {"imr": {("TCD", 1950): 190}}),
     "InfantMortality2010.csv": (

@@ -61,7 +61,7 @@ def test_falling_rising_logarithmic_and_unknown_indicators_are_dated_together(tm
 
 def test_without_crude_rates_the_error_lists_what_can_be_dated(tmp_path):
     frame(tfr=path(6, 2), literacy=0.5).to_csv(tmp_path / "data.csv", index=False)
-    with pytest.raises(bd.InputError, match="tfr.*literacy.*--rate tfr"):
+    with pytest.raises(bd.InputError, match=r"tfr.*literacy.*--rate tfr"):
         bd.date_transitions(tmp_path / "data.csv")
 
 
