@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import median_filter
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.inference.priors import Prior, prior_draws
@@ -23,7 +24,8 @@ from bayes_demo.transition.processes import FAR_APART, draw_deviation, draw_wave
 SMALLEST_CHANGE = 3.0
 
 _REPLICATES = 400
-_WINDOW_YEARS = 11  # The running median passes over a crisis of up to five years.
+_WINDOW_YEARS = 11  # Of the running median.
+_CRISIS, _LONGEST_CRISIS = 4.0, 8.0  # A leap in sizes, beyond the usual step; years.
 _RARE = 0.015  # Together the checks then flag about one sound series in twenty-five.
 _SHORTEST_PAUSE = 25.0
 _RARE_PAUSE = 0.025  # Few sound series have a long pause at all, so this check can be less strict.
@@ -136,6 +138,19 @@ def _pauses(years: FloatArray, paths: FloatArray) -> FloatArray:
     return (np.minimum(before, after) >= each_fall) * (years[until] - years)
 
 
+def _without_crises(year: FloatArray, seen: FloatArray, size: float) -> FloatArray:
+    """The years between a leap and a leap back soon after get the median of the years around."""
+    steps, calm = np.diff(seen), np.ones(len(seen), bool)
+    leaps = np.flatnonzero(abs(steps) > _CRISIS * size + 2 * np.median(abs(steps)))
+    for leap in leaps:
+        soon = leaps[(leaps > leap) & (year[leaps] - year[leap] <= _LONGEST_CRISIS)]
+        back = soon[steps[soon] * steps[leap] < 0]
+        if len(back) and calm[leap]:
+            calm[leap + 1 : back[0] + 1] = False
+    usual = median_filter(seen[calm], _WINDOW_YEARS, mode="mirror")
+    return np.where(calm, seen, np.interp(year, year[calm], usual))
+
+
 def _running_medians(
     estimates: Estimates, s: int, drawn: Mapping[str, FloatArray], rng: np.random.Generator
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -145,9 +160,9 @@ def _running_medians(
     values = estimates.on_fitted_scale(s, estimates.values(s, _REPLICATES))
     curves, scale = variant.curve(year, values), estimates.noise_scale(s, values, _REPLICATES)
     sizes = {
-        name: abs(rng.choice(drawn[label], (len(curves), 1)))
+        name: abs(rng.choice(drawn[own], (len(curves), 1)))
         for name in _FROM_PRIORS
-        if (label := f"{name}_{indicator.name}") in drawn
+        if (own := f"{name}_{indicator.name}") in drawn
     }
     noise = (
         rng.standard_t(NOISE_DEGREES, scale.shape)
@@ -172,6 +187,8 @@ def _running_medians(
     seen = series.value[rows] - np.median(estimates.source_bias(s, _REPLICATES), axis=0)
 
     width = int(min(_WINDOW_YEARS / np.mean(gap[1:]), len(year) / 3)) | 1
+    if width >= _WINDOW_YEARS and gap.min() > 0:
+        seen = _without_crises(year, seen, indicator.size)
 
     def smoothed(each: FloatArray) -> FloatArray:
         windows = sliding_window_view(each, width, axis=-1)[..., :: max(width // 3, 1), :]

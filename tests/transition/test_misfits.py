@@ -24,6 +24,8 @@ def fit():
         for name, path in PATHS.items()
     ]
     sound = [unit(f"Sound {i}", i).drop(columns="cdr") for i in range(20)]
+    war = np.interp(YEARS, [1930, 1980], [40, 13]) + noise + 15 * (abs(YEARS - 1902) <= 3)
+    sound.append(pd.DataFrame({"country": "Sound but for a crisis", "year": YEARS, "cbr": war}))
     return bd.date_transitions(pd.concat(frames + sound), **QUICK)
 
 
@@ -62,9 +64,9 @@ def test_misfits_come_before_the_findings(tmp_path):
 
 def test_real_series_that_one_transition_does_not_describe(reference_data):
     rates = reference_data / "tidy" / "vital_rates.csv"
-    fit = bd.date_transitions(rates, countries="BWA,UKR,ESP,IND,FRA", until=2016, **QUICK)
+    fit = bd.date_transitions(rates, countries="LSO,MEX,ESP,IND,FRA", until=2016, **QUICK)
     table = fit.summary().set_index(["code", "rate"])
-    assert set(table.index[table["misfit"] != ""]) == {("BWA", "cdr"), ("UKR", "cdr")}
+    assert set(table.index[table["misfit"] != ""]) == {("LSO", "cdr"), ("MEX", "cbr")}
     # India's registration worsened, and France's source changes at its baby boom.
     assert table.loc[("IND", "cbr"), "start"] > 1945
     offsets = fit.sources().set_index(["code", "rate", "source"])["offset"]
