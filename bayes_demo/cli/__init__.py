@@ -16,6 +16,7 @@ from importlib import import_module
 from typing import Any
 
 from bayes_demo import __version__
+from bayes_demo.cli._shared import check_paths
 from bayes_demo.errors import BayesDemoWarning, InputError
 
 BAD_INPUT = 2
@@ -45,6 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", BayesDemoWarning)
             warnings.showwarning = partial(_show_warning, arguments.told)
+            check_paths(arguments)
             return int(arguments.run(arguments) or 0)
     except InputError as error:
         print(f"bayes-demo: {error}", file=sys.stderr)

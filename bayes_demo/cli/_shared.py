@@ -1,7 +1,9 @@
 """The options and the steps that all fitting commands have in common."""
 
 import argparse
+import shutil
 import sys
+import textwrap
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +17,9 @@ if TYPE_CHECKING:
 FAILED_DIAGNOSTICS = 3
 SAMPLING_OPTIONS = ("seed", "draws", "chains", "interval", "workers", "scheduler")
 _CHECKPOINTS = ".checkpoints"
+# Each takes a path, or else this word.
+_PATH_OPTIONS = {"spec": None, "dates": "published", "world": "reference"}
+_WIDEST_PRINTOUT = 100
 
 
 def add_command(
@@ -86,6 +91,23 @@ def add_run_options(parser: argparse.ArgumentParser, out: str, *, spec: bool = T
     parser.set_defaults(default_out=f"posteriors/{out}")
 
 
+def check_paths(arguments: argparse.Namespace) -> None:
+    """Refuse what a glance at the disk can, before the seconds that importing PyMC takes."""
+    from bayes_demo.data.reading import check_source, existing_path
+
+    chosen = vars(arguments)
+    for file in chosen.get("files") or ():
+        check_source(file)
+    paths = [*chosen.get("posteriors", ()), *chosen.get("models", ())]
+    for option, keyword in _PATH_OPTIONS.items():
+        if chosen.get(option) and chosen[option].strip().lower() != keyword:
+            paths.append(chosen[option])
+    for path in paths:
+        existing_path(path)
+    if "default_out" in chosen:
+        output_folder(arguments)
+
+
 def read_data(arguments: argparse.Namespace, needs: tuple[str, ...]) -> "Panel | None":
     """The files as a panel, or None for the bundled data."""
     from bayes_demo.data import read
@@ -141,7 +163,7 @@ def checkpoint_folder(out: Path) -> Path:
 
 def write_outputs(result: "Posterior", arguments: argparse.Namespace, out: Path) -> int:
     from bayes_demo.inference.execution import clear_checkpoints
-    from bayes_demo.inference.posterior import write_run
+    from bayes_demo.inference.posterior import printout, write_run
 
     _tell(result.notes, arguments)
     seed = result.specification.get("seed")
@@ -152,6 +174,11 @@ def write_outputs(result: "Posterior", arguments: argparse.Namespace, out: Path)
     clear_checkpoints(checkpoint_folder(out))
     if stale := sorted(path.name for path in set(out.glob("*.csv")) - set(paths)):
         print(f"warning: {out} also holds {', '.join(stale)}, not from this run.", file=sys.stderr)
-    print(result)
+    width = min(shutil.get_terminal_size((_WIDEST_PRINTOUT, 0)).columns, _WIDEST_PRINTOUT)
+    for text in printout(result, width):
+        indent = "  " * text.startswith("- ")
+        # A file or a pipe gets whole sentences, which can be searched.
+        print(textwrap.fill(text, width, subsequent_indent=indent) if sys.stdout.isatty() else text)
     print(f"\nWrote {', '.join(path.name for path in paths)} to {out}")
+    print(f"Open the report: {out / 'report.html'}")
     return FAILED_DIAGNOSTICS if arguments.strict and not result.diagnose().passed else 0

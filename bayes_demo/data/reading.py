@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from bayes_demo.data import limits
 from bayes_demo.data.merge import merge
 from bayes_demo.data.panel import Panel, with_note
 from bayes_demo.data.phrases import listing
@@ -61,7 +62,7 @@ def read(
         elif isinstance(source, pd.DataFrame | pd.Series):
             name = "DataFrame" if len(flat) == 1 else f"DataFrame {position + 1}"
             reader.add(name, [partial(containers.from_frame, name, pd.DataFrame(source))])
-        elif (path := _existing(source)).is_dir():
+        elif (path := existing_path(source)).is_dir():
             reader.add(str(path), reader.open_folder(path), folder=position)
         else:
             reader.add(path.name, containers.open_file(path))
@@ -147,7 +148,15 @@ class _Reader:
                     self.skipped.append(f"Skipped: {refusal}")
 
 
-def _existing(source: object) -> Path:
+def check_source(source: PathLike) -> None:
+    """Refuse a mistyped path or an oversized file at once, without reading anything."""
+    path = existing_path(source)
+    with suppress(OSError):  # Reading says more exactly what is wrong.
+        for file in filter(containers.may_hold_data, path.iterdir()) if path.is_dir() else [path]:
+            limits.check_file_size(file.name, file.stat().st_size)
+
+
+def existing_path(source: object) -> Path:
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"Cannot read a {type(source).__name__}. Give a path, a DataFrame or a Panel."

@@ -30,6 +30,7 @@ from bayes_demo.report.formatting import readable
 from bayes_demo.report.style import FAILURE_RED
 
 _ROWS_SHOWN = 24
+_ROWS_PRINTED = 12
 
 
 class Posterior:
@@ -116,6 +117,14 @@ class Posterior:
         """The results in sentences, computed from the draws."""
         return []
 
+    def _headlines(self, interval: float) -> list[str]:
+        """The findings that open the report and the printout. None may need another's caveat."""
+        return self._findings(interval)
+
+    def _scope(self) -> str:
+        """What was fitted, in a line under the title."""
+        return ""
+
     def _cautions(self) -> list[str]:
         """Why some results cannot be believed, however well they converged. Shown first."""
         return []
@@ -176,10 +185,14 @@ class Posterior:
         sources = [*json.loads(self._tree.attrs["credits"]), *self.notes]
         if sources:
             closing.append(Section("Data and credits", [Text(line) for line in sources]))
+        sections, headlines = self._sections(interval), self._headlines(interval)
+        if further := [Text(line) for line in self._findings(interval) if line not in headlines]:
+            sections.insert(1, Section("More findings", further))
         return Chapter(
             self._title,
-            findings=self._findings(interval),
-            sections=[*self._sections(interval), *closing, self._reproduction()],
+            scope=self._scope(),
+            findings=headlines,
+            sections=[*sections, *closing, self._reproduction()],
             failure="" if check.passed else check.explanation,
             cautions=self._cautions(),
         )
@@ -224,6 +237,18 @@ def write_report(
     for i, (fit, chapter) in enumerate(zip(results, chapters, strict=True), 1):
         own = folder / f"{i}_{fit.draws.attrs['model']}" if several else folder
         export_chapter(chapter, own, formats)
+
+
+def printout(result: Posterior, width: int) -> list[str]:
+    """What a person needs after a run, in paragraphs. The table comes only if it is small."""
+    heading = ". ".join(filter(None, [result._title, result._scope()]))
+    verdicts = [result.diagnose().explanation, *result._cautions()]
+    headlines = [f"- {line}" for line in result._headlines(result._interval(None))]
+    paragraphs = [heading, "", *verdicts, "", *headlines]
+    if len(table := result._overview()) <= _ROWS_PRINTED:
+        lines = table.to_string(index=False).splitlines()
+        paragraphs += ["", *lines] if max(map(len, lines)) <= width else []
+    return paragraphs
 
 
 def write_run(result: Posterior, folder: PathLike) -> list[Path]:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bayes_demo.report.atlas import Atlas
+
 
 @dataclass(frozen=True)
 class Text:
@@ -21,12 +23,13 @@ class Code:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Long tables get a search box. Rows whose `converged` column is false are marked."""
+    """It sorts, and if long has pages and a search box. Rows not `converged` are marked."""
 
     frame: pd.DataFrame
     name: str
     caption: str = ""
-    opens: Sequence[str] | None = None  # Per row, the key of the gallery figure that it opens.
+    opens: Sequence[str] | None = None  # Per row, the key of the figure that it opens.
+    shown: pd.DataFrame | None = None  # The same rows for the page, if fewer columns read better.
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,16 @@ class Gallery:
     caption: str
 
 
-type Block = Text | Code | Table | Picture | Gallery
+@dataclass(frozen=True)
+class Explorer:
+    """A map, a timeline and each unit's figure, all drawn in the browser."""
+
+    atlas: Callable[[], Atlas]
+    caption: str
+    exported: Sequence[Picture | Gallery]  # The same as matplotlib draws it, for `export` alone.
+
+
+type Block = Text | Code | Table | Picture | Gallery | Explorer
 
 
 @dataclass(frozen=True)
@@ -66,3 +78,4 @@ class Chapter:
     sections: Sequence[Section]
     failure: str = ""
     cautions: Sequence[str] = ()
+    scope: str = ""

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayes_demo.files import atomic_path, write_csv, write_text
-from bayes_demo.report.blocks import Chapter, Gallery, Picture, Table
+from bayes_demo.report.blocks import Chapter, Explorer, Gallery, Picture, Table
 from bayes_demo.report.formatting import readable
 
 TABLE_FORMATS = ("csv", "tex")
@@ -65,6 +65,8 @@ def _figures(blocks: Sequence[object]) -> Iterator[tuple[str, Callable[[], Figur
         elif isinstance(block, Gallery):
             for key in block.labels:
                 yield f"{block.name}_{key}", partial(block.draw, key)
+        elif isinstance(block, Explorer):
+            yield from _figures(block.exported)
 
 
 def _file_name(label: str, taken: set[str]) -> str:

@@ -3,21 +3,19 @@
 import base64
 import io
 from collections.abc import Sequence
-from typing import Any
 
 import jinja2
-import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
 from bayes_demo.files import PathLike, write_text
-from bayes_demo.report.blocks import Chapter, Table
-from bayes_demo.report.formatting import readable
+from bayes_demo.report.blocks import Chapter, Explorer
+from bayes_demo.report.packing import packed, plotting_library
+from bayes_demo.report.tables import lay_out
 
 _DOTS_PER_INCH = 130
 _COLOURS = 128  # A palette makes a chart's PNG a third of the size.
-_ROWS_AT_MOST = 5000  # Past this a browser slows down; the CSV files hold every row.
 
 
 def write_page(path: PathLike, chapters: Sequence[Chapter]) -> None:
@@ -27,13 +25,17 @@ def write_page(path: PathLike, chapters: Sequence[Chapter]) -> None:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        keep_trailing_newline=True,
     )
+    blocks = (block for c in chapters for section in c.sections for block in section.blocks)
     page = environment.get_template("page.html").render(
         title=chapters[0].title if len(chapters) == 1 else "Posterior report",
         chapters=chapters,
         kind=lambda block: type(block).__name__,
         image=_image_address,
-        lay_out=_lay_out,
+        lay_out=lay_out,
+        packed=packed,
+        library=plotting_library() if any(isinstance(b, Explorer) for b in blocks) else None,
     )
     write_text(path, page)
 
@@ -46,15 +48,3 @@ def _image_address(figure: Figure) -> str:
     png = io.BytesIO()
     pixels.convert("RGB").quantize(_COLOURS, Image.Quantize.FASTOCTREE).save(png, "png")
     return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
-
-
-def _lay_out(table: Table) -> dict[str, Any]:
-    frame = table.frame.head(_ROWS_AT_MOST)
-    failed = ~frame["converged"].astype(bool) if "converged" in frame else [False] * len(frame)
-    opens = [""] * len(frame) if table.opens is None else table.opens[: len(frame)]
-    return {
-        "columns": [str(name) for name in frame.columns],
-        "numeric": [pd.api.types.is_any_real_numeric_dtype(dtype) for dtype in frame.dtypes],
-        "rows": list(zip(readable(frame).to_numpy().tolist(), failed, opens, strict=True)),
-        "left_out": len(table.frame) - len(frame),
-    }

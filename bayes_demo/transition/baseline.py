@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, fields
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from bayes_demo.inference.diagnostics import Check
-from bayes_demo.report import Section, Table, Text
+from bayes_demo.report import Explorer, Section, Table, Text
 from bayes_demo.report.formatting import readable
 from bayes_demo.transition import plots
 from bayes_demo.transition.countries import CountryResult
+from bayes_demo.transition.explorer import least_squares_atlas
 from bayes_demo.transition.indicators import CRUDE_RATES, KNOWN, Indicator
 from bayes_demo.transition.least_squares import Line, fit_line, projected_start
 from bayes_demo.transition.series import SeriesSet
@@ -71,15 +73,15 @@ class LeastSquaresDates(CountryResult):
     def _figures(self, interval: float) -> dict[str, Callable[[], Figure]]:
         return {}
 
+    @cached_property
+    def _lines(self) -> list[Line]:
+        """In the order of the summary's rows."""
+        rows = self._table("lines").to_dict("records")
+        return [Line(*(row[field.name] for field in fields(Line))) for row in rows]
+
     def _country_figure(self, code: str, interval: float) -> Figure:
         own = self._table("lines").query("code == @code")
-        lines = {
-            row["rate"]: (
-                Line(*(row[field.name] for field in fields(Line))),
-                row["start_projected"],
-            )
-            for _, row in own.iterrows()
-        }
+        lines = {row["rate"]: (self._lines[i], row["start_projected"]) for i, row in own.iterrows()}
         return plots.least_squares_figure(self._series, code, self._names[code], lines)
 
     def _overview(self) -> pd.DataFrame:
@@ -93,18 +95,13 @@ class LeastSquaresDates(CountryResult):
     def _sections(self, interval: float) -> list[Section]:
         table = self._overview().join(self._published_text(self.summary()))
         caption = (
-            "Data and fitted lines. A dotted line is the projection back to a mortality start."
+            "Data and fitted lines. A dotted line is the projection back to a mortality start. "
+            "Black ticks are the published dates."
         )
-        return [
-            Section(
-                "Countries",
-                [
-                    Text(
-                        "Where the chosen case has no start or no end, pre or post is the line's "
-                        "level at the edge of the data. Click a row to see its figure."
-                    ),
-                    Table(table, "dates", opens=self._opens(table)),
-                    *self._gallery(interval, caption),
-                ],
-            )
-        ]
+        levels = (
+            "Where the chosen case has no start or no end, the level is the line's at the edge of "
+            "the data. Choose a row to see its figure."
+        )
+        explorer = Explorer(partial(least_squares_atlas, self), caption, [self._gallery(interval)])
+        dates = Table(table, "dates", opens=list(table["code"]))
+        return [Section("Explore", [explorer]), Section("All the dates", [Text(levels), dates])]

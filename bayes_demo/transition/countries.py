@@ -7,15 +7,13 @@ from matplotlib.figure import Figure
 
 from bayes_demo.data import Panel, published_dates
 from bayes_demo.data.credits import PUBLISHED_DATES
+from bayes_demo.data.phrases import listing
 from bayes_demo.errors import InputError
 from bayes_demo.inference.inputs import Countries
 from bayes_demo.inference.posterior import Posterior
-from bayes_demo.report import Gallery, Text
+from bayes_demo.report import Gallery
 from bayes_demo.transition.indicators import Indicator
 from bayes_demo.transition.series import SeriesSet
-
-# Keeps a report of thousands of districts under 15 MB.
-_FIGURES_AT_MOST = 260
 
 
 class CountryResult(Posterior):
@@ -106,19 +104,18 @@ class CountryResult(Posterior):
             f"published, from other data, in {PUBLISHED_DATES}"
         ]
 
-    @cached_property
-    def _pictured(self) -> list[str]:
-        return sorted(self._codes, key=self._names.__getitem__)[:_FIGURES_AT_MOST]
+    def _counted(self, count: int) -> str:
+        """As in "3 countries", or "3 units" if some of the fit's are not countries."""
+        countries = (self._units["kind"] == "country").all()
+        one, several = ("country", "countries") if countries else ("unit", "units")
+        return f"{count:,} {one if count == 1 else several}"
 
-    def _opens(self, table: pd.DataFrame) -> list[str]:
-        return list(table["code"].where(table["code"].isin(self._pictured), ""))
+    def _scope(self) -> str:
+        count, years = len(self._codes), self._series.year
+        who = self._names[self._codes[0]] if count == 1 else self._counted(count)
+        what = listing(indicator.label for indicator in self._indicators)
+        return f"{who}: {what}, {years.min():.0f} to {years.max():.0f}"
 
-    def _gallery(self, interval: float, caption: str) -> list[Gallery | Text]:
-        labels = {code: self._names[code] for code in self._pictured}
-        gallery = Gallery(
-            lambda code: self._country_figure(code, interval), labels, "country", caption
-        )
-        if len(labels) == len(self._codes):
-            return [gallery]
-        rest = f"The first {len(labels)} of {len(self._codes)} units have a figure here."
-        return [gallery, Text(f"{rest} For any other, load the posterior and call plot(name).")]
+    def _gallery(self, interval: float) -> Gallery:
+        labels = {code: self._names[code] for code in self._codes}
+        return Gallery(lambda code: self._country_figure(code, interval), labels, "country", "")

@@ -13,13 +13,14 @@ from bayes_demo.transition.curve import observed_case
 from bayes_demo.transition.estimates import Estimates
 from bayes_demo.transition.indicators import CRUDE_RATES as RATES
 
-FEWEST_COUNTRIES = 20
+FEWEST_COUNTRIES = 20  # In a fit, and with an observed date behind each claim.
 # "No trend" in income: under 25% a century, against the severalfold of modern growth.
 NO_TREND = float(np.log(1.25))
 # Each fact comes from all started transitions, and again from those that start within the data.
 BASES = ("all", "observed")
 
 _DRAWS = 1000
+_SURE = 0.9  # How likely a date must be to lie within the data, to count as observed.
 _ERA_EDGES = (-np.inf, 1870, 1900, 1930, 1960, 1990, np.inf)
 _ERAS = ("before 1870", "1870-1900", "1900-1930", "1930-1960", "1960-1990", "after 1990")
 _FEWEST_IN_A_TREND = 5
@@ -99,11 +100,34 @@ class Facts:
             rows.append(labels | {"mean": counts.mean()} | _spread(counts, interval))
         return pd.DataFrame(rows)
 
+    @cached_property
+    def observed(self) -> dict[tuple[str, str], int]:
+        """By claim and rate, the countries whose start, and income then, the data really show."""
+        seen = {rate: t.counted("observed") for rate, t in self.transitions.items()}
+        usable = {("dispersed", "both"): seen["cbr"] & seen["cdr"]}
+        for rate, t in self.transitions.items():
+            usable["faster", rate] = usable["shorter", rate] = seen[rate]
+            usable["income", rate] = seen[rate] & np.isfinite(t.log_gdp)
+        return {key: int((draws.mean(axis=0) >= _SURE).sum()) for key, draws in usable.items()}
+
+    def withheld(self, claim: str, rate: str) -> str:
+        """Why a claim would be the priors' rather than the data's. Empty if it would not."""
+        count = self.observed[claim, rate]
+        if count >= FEWEST_COUNTRIES:
+            return ""
+        start = f"the {'fertility' if rate == 'cbr' else 'mortality'} {self.event}"
+        what = {"dispersed": f"both {self.event}s", "income": f"income at {start}"}
+        return (
+            f"the data show {what.get(claim, start)} in {count} of {len(self.codes)} countries, "
+            f"and a claim needs {FEWEST_COUNTRIES}"
+        )
+
     def eras(self, interval: float) -> pd.DataFrame:
         """Table 3: averages over the transitions that start in each era."""
         rows = []
         spans = [*zip(_ERAS, pairwise(_ERA_EDGES), strict=True), ("all", (-np.inf, np.inf))]
         for rate, t in self.transitions.items():
+            log_gdp = t.log_gdp + (np.nan if self.withheld("income", rate) else 0)
             for basis in BASES:
                 for era, (early, late) in spans:
                     inside = t.counted(basis) & (early <= t.start) & (t.start < late)
@@ -111,7 +135,7 @@ class Facts:
                         "countries": inside.sum(axis=1),
                         "level": _mean(t.pre, inside),
                         "slope": _mean(t.slope, inside),
-                        "gdp_per_head": np.exp(_mean(t.log_gdp, inside)),
+                        "gdp_per_head": np.exp(_mean(log_gdp, inside)),
                     }
                     labels = {"rate": rate, "basis": basis, "era": era}
                     rows += [
@@ -151,16 +175,21 @@ class Facts:
         return found
 
     def claims(self, interval: float) -> pd.DataFrame:
+        """A withheld claim has its reason and no numbers. Income has no rows without data."""
         rows = []
         for (claim, rate, basis), (draws, countries) in self.claim_draws.items():
-            if _mostly_missing(draws):
+            if claim == "income" and "gdp_per_head" not in self._data:
                 continue
-            known = draws[np.isfinite(draws)]
-            holds = {"shorter": known < 0, "income": abs(known) < NO_TREND}.get(claim, known > 0)
-            labels = {"claim": claim, "rate": rate, "basis": basis, "countries": countries}
-            rows.append(labels | {"p_holds": holds.mean()} | _spread(draws, interval))
+            row = {"claim": claim, "rate": rate, "basis": basis, "countries": countries}
+            row |= {"observed": self.observed[claim, rate], "withheld": self.withheld(claim, rate)}
+            if not row["withheld"]:
+                known = draws[np.isfinite(draws)]
+                holds = {"shorter": known < 0, "income": abs(known) < NO_TREND}
+                row |= {"p_holds": holds.get(claim, known > 0).mean()} | _spread(draws, interval)
+            rows.append(row)
         columns = ["claim", "rate", "basis", "countries", "p_holds", "median", "low", "high"]
-        return pd.DataFrame(rows, columns=columns).sort_values(["claim", "rate"], ignore_index=True)
+        table = pd.DataFrame(rows, columns=[*columns, "observed", "withheld"])
+        return table.sort_values(["claim", "rate"], ignore_index=True)
 
     def order(self, interval: float) -> pd.DataFrame:
         """Per country, the years by which mortality's start came before fertility's."""

@@ -23,6 +23,12 @@ NOUNS = {rate: KNOWN[rate].noun for rate in RATES}
 # Totals of table 2 in Delventhal, Fernández-Villaverde and Guner (2022), for cases 1 to 6.
 _PUBLISHED_CASES = {"cbr": (52, 27, 100, 6, 1, 0), "cdr": (42, 133, 2, 2, 0, 7)}
 _BASIS_LABELS = {"all": "All started", "observed": "Start within the data"}
+ERA_MEASURES = {
+    "countries": "Countries",
+    "level": "Level before, per 1,000",
+    "slope": "Slope, per 1,000 a year",
+    "gdp_per_head": "GDP per head",
+}
 _MAP_EDGES = (1850, 1875, 1900, 1920, 1940, 1960, 1975, 1990)
 
 
@@ -65,7 +71,7 @@ def claims(facts: Facts, words: Mapping[str, tuple[str, str]]) -> Figure:
     holds = {"shorter": (-np.inf, 0), "income": (-NO_TREND, NO_TREND)}
     for axes, (claim, (title, unit)) in zip(figure.subplots(2, 2).flat, words.items(), strict=True):
         for (name, rate, basis), (draws, _) in facts.claim_draws.items():
-            if name == claim and np.isfinite(draws).mean() >= 0.5:
+            if name == claim and not facts.withheld(claim, rate):
                 span = tuple(np.nanquantile(draws, [0.002, 0.998]))
                 axes.hist(
                     draws[np.isfinite(draws)], 20, range=span, density=True, histtype="step",
@@ -81,7 +87,10 @@ def claims(facts: Facts, words: Mapping[str, tuple[str, str]]) -> Figure:
             axes.set_ylim(0, 1.35 * axes.get_ylim()[1])
             axes.legend(fontsize=8, ncols=2, loc="upper center")
         else:
-            axes.text(0.5, 0.5, "Too few data", transform=axes.transAxes, ha="center")
+            axes.clear()
+            axes.set(title=title, xticks=[], yticks=[])
+            reason = "Withheld: too few observed dates"
+            axes.text(0.5, 0.5, reason, transform=axes.transAxes, ha="center", color=GREY)
     return figure
 
 
@@ -107,6 +116,8 @@ def trends(facts: Facts, dates: pd.DataFrame) -> Figure:
             x, y = np.median(t.start[:, shown], axis=0), np.nanmedian(draws[:, shown], axis=0)
             faces = np.where(status[shown] == PINNED, COLOURS[rate], "none")
             axes.scatter(x, y, 14, facecolors=faces, edgecolors=COLOURS[rate], linewidths=0.6)
+            if facts.withheld(claim, rate):
+                continue
             slopes = facts.claim_draws[claim, rate, "all"][0][::25, None] / 100
             ends = np.quantile(x, [0.01, 0.99])
             axes.plot(
@@ -119,14 +130,8 @@ def trends(facts: Facts, dates: pd.DataFrame) -> Figure:
 
 @styled
 def eras(table: pd.DataFrame) -> Figure:
-    labels = {
-        "countries": "Countries",
-        "level": "Level before, per 1,000",
-        "slope": "Slope, per 1,000 a year",
-        "gdp_per_head": "GDP per head",
-    }
     table = table[table["era"] != "all"]
-    measures = [m for m in labels if table.loc[table["measure"] == m, "median"].notna().any()]
+    measures = [m for m in ERA_MEASURES if table.loc[table["measure"] == m, "median"].notna().any()]
     figure = new_figure(8.5, 1 + 1.7 * len(measures))
     panels = figure.subplots(len(measures), 2, sharex=True, sharey="row", squeeze=False)
     names = list(table["era"].unique())
@@ -141,7 +146,7 @@ def eras(table: pd.DataFrame) -> Figure:
                     axes, np.arange(len(names)) + shift, rows, colour, label=_BASIS_LABELS[basis]
                 )
             axes.set_xticks(range(len(names)), names, rotation=30, ha="right")
-        row[0].set_ylabel(labels[measure], fontsize=9)
+        row[0].set_ylabel(ERA_MEASURES[measure], fontsize=9)
     for axes, rate in zip(panels[0], RATES, strict=True):
         axes.set_title(NOUNS[rate])
         axes.legend(

@@ -1,22 +1,25 @@
 """The sentences and sections of a dating report, and its table as people read it."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_demo.data.phrases import listing
-from bayes_demo.report import Picture, Section, Table, Text
+from bayes_demo.data.phrases import counted, listing
+from bayes_demo.report import Explorer, Gallery, Picture, Section, Table, Text
 from bayes_demo.report.formatting import format_number, format_probability
-from bayes_demo.transition.indicators import Indicator
+from bayes_demo.transition.explorer import posterior_atlas
+from bayes_demo.transition.facts import FEWEST_COUNTRIES
+from bayes_demo.transition.indicators import CRUDE_RATES, Indicator
 from bayes_demo.transition.tables import PINNED, WIDEST_PINNED, date_text, piles_up
 
 if TYPE_CHECKING:
     from bayes_demo.transition.result import TransitionDates
 
 _SERIES_IN_WORDS = 6
-_MISFITS_NAMED = 12
+_MISFITS_NAMED = 4
 _DATES = ("start", "onset", "end")
 
 _NARROW = {
@@ -32,10 +35,6 @@ _NO_AGEING = (
 _PLATEAU_FORECASTS = (
     "Without waves, holding each rate level after its transition made birth-rate bands too narrow "
     "in held-out years. For forecasts, use the default errors, or add --after drift."
-)
-_TIMELINE = (
-    "Each transition from its median start to its median end, with the interval of the start. "
-    "Hollow markers are dates that the data do not pin down."
 )
 _WORLD = (
     "The distributions that the units are drawn from, learnt from all of them. Means are for the "
@@ -68,37 +67,54 @@ def _compact(table: pd.DataFrame) -> pd.DataFrame:
     return shown[[*columns, "p_started", "p_ended", *marks, "converged", "misfit"]]
 
 
-def cautions(table: pd.DataFrame, indicators: Sequence[Indicator]) -> list[str]:
-    labels = {indicator.name: indicator.label for indicator in indicators}
+def cautions(fit: "TransitionDates") -> list[str]:
+    table, labels = fit._dates(fit._interval(None)), {i.name: i.label for i in fit._indicators}
     rows = table[table["misfit"] != ""].to_dict("records")
     names = [f"{row['name']}'s {labels[row['rate']]}" for row in rows]
+    narrow = [_NARROW[fit._variant.errors]] if fit._variant.errors in _NARROW else []
     if len(rows) <= _SERIES_IN_WORDS:
-        return [f"Misfit in {n}: {row['misfit']}." for n, row in zip(names, rows, strict=True)]
+        pairs = zip(names, rows, strict=True)
+        return [*(f"Misfit in {name}: {row['misfit']}." for name, row in pairs), *narrow]
     return [
-        f"One transition does not describe {len(rows)} of the {len(table)} series, so do not rely "
-        f"on the dates marked misfit: {listing(names, _MISFITS_NAMED)}. The column misfit says why."
+        f"One transition does not describe {len(rows):,} of the {len(table):,} series, so do not "
+        f"rely on the dates marked misfit: {listing(names, _MISFITS_NAMED)}. Their figures say why.",
+        *narrow,
     ]
 
 
-def findings(fit: "TransitionDates", interval: float) -> list[str]:
+def headlines(fit: "TransitionDates", interval: float) -> list[str]:
+    """A few series one by one. Of many: how far they have come, when they began, how fast."""
     if fit._variant.flat:
         return ["This fit allows no transition. It is a baseline for model comparison."]
     table, indicators = fit._dates(interval), {i.name: i for i in fit._indicators}
     if len(table) <= _SERIES_IN_WORDS:
         rows = table.to_dict("records")
-        sentences = [_series_sentence(row, indicators[row["rate"]], interval) for row in rows]
-    else:
-        by_rate = table.groupby("rate", sort=False)
-        sentences = [_rate_sentence(indicators[str(rate)], rows) for rate, rows in by_rate]
+        return [_series_sentence(row, indicators[row["rate"]], interval) for row in rows]
+    by_rate = {indicators[str(rate)]: rows for rate, rows in table.groupby("rate", sort=False)}
+    main = next(indicator for indicator in fit._indicators if indicator in by_rate)
+    pace = fit._facts.headline(interval) if fit._facts else ""
+    return [
+        " ".join(_progress_sentence(fit, indicator, rows) for indicator, rows in by_rate.items()),
+        _timing_sentence(fit, main, by_rate[main]),
+        pace or _length_sentence(fit, main, by_rate[main]),
+    ]
+
+
+def findings(fit: "TransitionDates", interval: float) -> list[str]:
+    table, sentences = fit._dates(interval), headlines(fit, interval)
+    if fit._variant.flat:
+        return sentences
+    if len(table) > _SERIES_IN_WORDS:
+        sentences += [_pinned_sentence(i, table[table["rate"] == i.name]) for i in fit._indicators]
     sentences += _covariate_sentences(fit, interval)
     if decided := int(table["prior_decides"].map({"start": 1, "end": 1, "both": 2}).sum()):
         sentences.append(
             f"Power-scaling finds that {decided} of the {2 * len(table)} starts and ends move with "
-            "their priors; the column prior_decides says which."
+            "their priors. Each unit's figure says which."
         )
     sentences += fit._agreement(table)
-    sentences += [_NARROW[fit._variant.errors]] if fit._variant.errors in _NARROW else []
-    return sentences + (fit._facts.findings(interval) if fit._facts else [])
+    sentences += fit._facts.findings(interval) if fit._facts else []
+    return list(dict.fromkeys(sentences))
 
 
 def _series_sentence(row: Any, indicator: Indicator, interval: float) -> str:
@@ -124,13 +140,68 @@ def _series_sentence(row: Any, indicator: Indicator, interval: float) -> str:
     )
 
 
-def _rate_sentence(indicator: Indicator, rows: pd.DataFrame) -> str:
-    starts, onsets, ends = ((rows[f"{date}_status"] == PINNED).sum() for date in _DATES)
+def _progress_sentence(fit: "TransitionDates", indicator: Indicator, rows: pd.DataFrame) -> str:
+    begun, ended = (round(rows[p].sum()) for p in ("p_started", "p_ended"))
+    share = "probably all" if begun == len(rows) else f"about {begun:,} of"
+    subject = _with_article(indicator)
     return (
-        f"{indicator.label[0].upper()}{indicator.label[1:]}: of {len(rows)} series, about "
-        f"{rows['p_started'].sum():.0f} had begun their transition by the last observed year and "
-        f"{rows['p_ended'].sum():.0f} had ended it. The data pin down {onsets} onsets, {starts} "
-        f"starts and {ends} ends."
+        f"{subject[0].upper()}{subject[1:]} has begun to {'rise' if indicator.rising else 'fall'} "
+        f"in {share} {fit._counted(len(rows))}, and has finished in about {ended:,}."
+    )
+
+
+def _with_article(indicator: Indicator) -> str:
+    return f"the {indicator.label}" if indicator.name in CRUDE_RATES else indicator.label
+
+
+def _firm(rows: pd.DataFrame, *dates: str) -> pd.DataFrame:
+    return rows[(rows[[f"{date}_status" for date in dates]] == PINNED).all(axis=1)]
+
+
+def _too_few(firm: pd.DataFrame, rows: pd.DataFrame) -> bool:
+    """To say what is typical of the fit's units takes many of them, or most."""
+    return len(firm) < FEWEST_COUNTRIES and 2 * len(firm) <= len(rows)
+
+
+def _spread(years: pd.Series) -> str:
+    few = len(years) < FEWEST_COUNTRIES
+    low, high = years.quantile([0, 1] if few else [0.25, 0.75])
+    return f"{'All' if few else 'Half'} of them lie between {low:.0f} and {high:.0f}."
+
+
+def _timing_sentence(fit: "TransitionDates", indicator: Indicator, rows: pd.DataFrame) -> str:
+    firm, subject = _firm(rows, "onset"), _with_article(indicator)
+    if _too_few(firm, rows):
+        return (
+            f"Withheld: when the {indicator.change} in {subject} typically began, since the data "
+            f"pin down its onset in {len(firm)} of {fit._counted(len(rows))}."
+        )
+    return (
+        f"The onset, a lasting {indicator.change} of 10% in {subject}, typically came in "
+        f"{firm['onset'].median():.0f} in the {fit._counted(len(firm))} whose data pin it down. "
+        f"{_spread(firm['onset'])}"
+    )
+
+
+def _length_sentence(fit: "TransitionDates", indicator: Indicator, rows: pd.DataFrame) -> str:
+    firm, subject = _firm(rows, "start", "end"), _with_article(indicator)
+    if _too_few(firm, rows):
+        return (
+            f"Withheld: how long the {indicator.change} in {subject} typically took, since the "
+            f"data pin down both its start and its end in {len(firm)} of {fit._counted(len(rows))}."
+        )
+    lengths = firm["end"] - firm["start"]
+    return (
+        f"The {indicator.change} in {subject} typically took {lengths.median():.0f} years in the "
+        f"{fit._counted(len(firm))} whose data pin down its start and its end. {_spread(lengths)}"
+    )
+
+
+def _pinned_sentence(indicator: Indicator, rows: pd.DataFrame) -> str:
+    starts, onsets, ends = (counted(len(_firm(rows, date)), date) for date in _DATES)
+    return (
+        f"In {len(rows):,} series of {_with_article(indicator)}, the data pin down {onsets}, "
+        f"{starts} and {ends}."
     )
 
 
@@ -164,19 +235,15 @@ def sections(fit: "TransitionDates", interval: float) -> list[Section]:
     if (published != "").any():
         table.insert(table.columns.get_loc("pre"), "published", published)
     table = table.sort_values(["converged", "name"], kind="stable")
-    countries = [
-        Text(_how_to_read(interval, "published" in table)),
-        Table(table, "dates", opens=fit._opens(table)),
-        *fit._gallery(interval, _country_caption(interval)),
+    listed = Table(table, "dates", opens=list(table["code"]), shown=_for_the_page(table))
+    year = fit._forecast_year
+    forecast = fit.forecast(year, interval=interval) if year else pd.DataFrame()
+    found = [
+        Section("Explore", [_explorer(fit, interval, forecast)]),
+        Section("All the dates", [Text(_how_to_read(interval, "published" in table)), listed]),
     ]
-    found = [Section("Countries", countries)]
-    if fit._forecast_year:
-        found.append(_forecasts(fit, fit._forecast_year, interval))
-    if len(fit._codes) > 1 and not fit._variant.flat:
-        draw = fit._figures(interval)["timeline"]
-        found.append(
-            Section("Timeline", [Picture(lambda: fit._marked(draw()), "timeline", _TIMELINE)])
-        )
+    if year:
+        found.append(_forecasts(fit, forecast[forecast["year"] == year], year, interval))
     if fit._pooling:
         words = _WORLD + _LAG_AND_GAP * ("lag_mean" in fit._pooling.scalars)
         words += _held_by_bounds(fit, fit._pooling.scalars)
@@ -188,36 +255,53 @@ def sections(fit: "TransitionDates", interval: float) -> list[Section]:
     return found + (fit._facts.sections(interval) if fit._facts else [])
 
 
+def _explorer(fit: "TransitionDates", interval: float, forecast: pd.DataFrame) -> Explorer:
+    exported: list[Picture | Gallery] = [fit._gallery(interval)]
+    if len(fit._codes) > 1 and not fit._variant.flat:
+        draw = fit._figures(interval)["timeline"]
+        exported.append(Picture(lambda: fit._marked(draw()), "timeline", ""))
+    exported += fit._facts.picture("map", interval) if fit._facts else []
+    atlas = partial(posterior_atlas, fit, interval, forecast)
+    return Explorer(atlas, _country_caption(interval), exported)
+
+
+def _for_the_page(table: pd.DataFrame) -> pd.DataFrame:
+    """The case, the probabilities and the priors' part are left to each unit's figure."""
+    failed = np.where(table["converged"], "", "failed diagnostics; ")
+    misfit = ("misfit: " + table["misfit"]).where(table["misfit"] != "", "")
+    columns = ["name", "rate", "start", "onset", "halfway", "end", "published", "pre", "post"]
+    shown = table.filter(columns).assign(warning=(failed + misfit).str.removesuffix("; "))
+    return shown.loc[:, (shown != "").any()]
+
+
 def _held_by_bounds(fit: "TransitionDates", names: Sequence[str]) -> str:
     posterior, priors = fit._estimates.posterior, fit.priors
     held = [name for name in names if piles_up(posterior[name].to_numpy(), priors[name])]
     return f" Assumed, not learnt, since held by a prior's bound: {listing(held)}." * bool(held)
 
 
-def _forecasts(fit: "TransitionDates", year: int, interval: float) -> Section:
-    table = fit.forecast(year, interval=interval)
+def _forecasts(fit: "TransitionDates", table: pd.DataFrame, year: int, interval: float) -> Section:
     blocks: list[Text | Table] = [Text(_NO_AGEING, warning=True)] * ("cdr" in fit._series.rates)
     if not (fit._variant.waves or fit._variant.drifts):
         blocks.append(Text(_PLATEAU_FORECASTS))
     caption = f"Values in {year}, with {interval:.0%} predictive intervals."
-    return Section("Forecasts", [*blocks, Table(table[table["year"] == year], "forecast", caption)])
+    return Section("Forecasts", [*blocks, Table(table, "forecast", caption, list(table["code"]))])
 
 
 def _how_to_read(interval: float, published: bool) -> str:
     return (
         f"Dates are posterior medians with {interval:.0%} intervals. Start and end are the corners "
-        "of the curve, and pre and post its levels. The onset is when the trend had moved 10% from "
-        "pre for good, and halfway when it had come half the way to post. A date is marked unless "
-        "the data pin it down: at least 90% likely to lie among the observed years, within a span "
-        f"of {WIDEST_PINNED:.0f} years, in a series that clearly moves, with no misfit that bears "
-        "on it. The case is the likeliest of: 1, the whole transition observed; 2, its start "
-        "missed; 3, its end to come; 4, both; 5, not begun; 6, over before the data. "
+        "of the curve. The onset is when the trend had moved 10% from its earlier level for good, "
+        "and halfway when it had come half the way to its later one. A start, onset or end is "
+        "marked unless the data pin it down: at least 90% likely to lie among the observed years, "
+        f"within a span of {WIDEST_PINNED:.0f} years, in a series that clearly moves, with no "
+        "misfit that bears on it. "
         + (
             "Published dates are those of Delventhal, Fernández-Villaverde and Guner (2022), "
             "starred where projected. "
         )
         * published
-        + "Click a row to see its figure."
+        + "Choose a row to see its figure."
     )
 
 

@@ -282,7 +282,10 @@ class TransitionDates(CountryResult):
         return found
 
     def _cautions(self) -> list[str]:
-        return report.cautions(self._dates(self._interval(None)), self._indicators)
+        return report.cautions(self)
+
+    def _headlines(self, interval: float) -> list[str]:
+        return report.headlines(self, interval)
 
     def _findings(self, interval: float) -> list[str]:
         return report.findings(self, interval)

@@ -1,35 +1,49 @@
-"use strict";
-
 const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
 
-for (const box of document.querySelectorAll(".table input")) {
-  const table = box.closest(".table");
-  const rows = [...table.querySelectorAll("tbody tr")];
-  const texts = rows.map((row) => plain([...row.cells].map((cell) => cell.textContent).join(" ")));
-  box.addEventListener("input", () => {
-    const words = plain(box.value).split(/\s+/);
-    rows.forEach((row, i) => { row.hidden = !words.every((word) => texts[i].includes(word)); });
-    const shown = rows.filter((row) => !row.hidden).length;
-    table.querySelector("output").textContent = box.value ? `${shown} of ${rows.length}` : "";
-  });
+/** A test for whether a text, made plain, holds every word of a search. */
+function matcher(search) {
+  const words = plain(search).split(/\s+/);
+  return (text) => words.every((word) => text.includes(word));
 }
 
-function show(gallery, key) {
-  gallery.querySelector("select").value = key;
-  for (const image of gallery.querySelectorAll("img")) image.hidden = image.dataset.key !== key;
+/** Strings among the children become text, never markup. */
+function element(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+function unpacked(script) {
+  const letters = atob(script.textContent);
+  const bytes = new Uint8Array(letters.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = letters.charCodeAt(i);
+  return new Response(new Response(bytes).body.pipeThrough(new DecompressionStream("gzip")));
+}
+
+function onWidthChange(box, act) {
+  let width = box.clientWidth;
+  new ResizeObserver(() => {
+    if (box.clientWidth === width || matchMedia("print").matches) return;
+    width = box.clientWidth;
+    requestAnimationFrame(act);
+  }).observe(box);
 }
 
 for (const gallery of document.querySelectorAll(".gallery")) {
   const select = gallery.querySelector("select");
-  select.addEventListener("change", () => show(gallery, select.value));
+  const show = () => {
+    for (const image of gallery.querySelectorAll("img")) {
+      image.hidden = image.dataset.key !== select.value;
+    }
+  };
+  select.addEventListener("change", show);
+  gallery.addEventListener("open", (event) => {
+    select.value = event.detail;
+    show();
+    gallery.scrollIntoView({ block: "nearest" });
+  });
 }
 
-for (const row of document.querySelectorAll("[data-opens]")) {
-  const open = () => {
-    const gallery = row.closest("article").querySelector(".gallery");
-    show(gallery, row.dataset.opens);
-    gallery.scrollIntoView({ block: "nearest" });
-  };
-  row.addEventListener("click", open);
-  row.addEventListener("keydown", (event) => { if (event.key === "Enter") open(); });
-}
+addEventListener("beforeprint", () => {
+  for (const folded of document.querySelectorAll("main details")) folded.open = true;
+});
