@@ -77,7 +77,8 @@ def cautions(fit: "TransitionDates") -> list[str]:
         return [*(f"Misfit in {name}: {row['misfit']}." for name, row in pairs), *narrow]
     return [
         f"One transition does not describe {len(rows):,} of the {len(table):,} series, so do not "
-        f"rely on the dates marked misfit: {listing(names, _MISFITS_NAMED)}. Their figures say why.",
+        f"rely on the dates marked misfit: {listing(names, _MISFITS_NAMED)}. Their figures "
+        "say why.",
         *narrow,
     ]
 

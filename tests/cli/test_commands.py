@@ -1,12 +1,13 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import bayes_demo as bd
 from bayes_demo.cli import main
-from bayes_demo.transition.estimates import DATE_COLUMNS
+from bayes_demo.transition.tables import DATE_COLUMNS
 
 SMALL = ["--country", "Brazil", "--draws", "30", "--chains", "2", "--workers", "1"]
 
@@ -21,9 +22,12 @@ def test_dates_writes_its_files_and_its_own_specification_repeats_it(tmp_path, c
     assert main(["dates", *SMALL, "--spec", "run.toml", "--strict"]) == 3
     printed = capsys.readouterr()
     assert "did not converge" in printed.out
+    assert (
+        printed.out.splitlines()[-1] == f"Open the report: {Path('posteriors/dates/report.html')}"
+    )
     assert "bundled data" in printed.err
     out = tmp_path / "posteriors" / "dates"
-    names = {"posterior.nc", "report.html", "dates.csv", "forecast.csv"}
+    names = {"posterior.nc", "report.html", "dates.csv", "forecast.csv", "sources.csv"}
     assert {path.name for path in out.iterdir()} == names
     table = pd.read_csv(out / "dates.csv")
     assert list(table.columns[:16]) == DATE_COLUMNS
@@ -58,9 +62,6 @@ def test_an_interrupted_run_leaves_earlier_outputs_intact(tmp_path, monkeypatch)
     ("words", "message"),
     [
         (["dates", "--country", "Brasill"], "Did you mean Brazil"),
-        (["dates", "missing.csv"], "missing.csv"),
-        (["dates", "--spec", "missing.toml"], "missing.toml"),
-        (["dates", "--out", "taken/run"], "not a writable folder"),
         (["report", "taken"], "not a posterior file"),
     ],
 )
@@ -71,10 +72,37 @@ def test_bad_input_exits_2_and_writes_nothing(tmp_path, capsys, words, message):
     assert [path.name for path in tmp_path.iterdir()] == ["taken"]
 
 
-def test_help_imports_no_heavy_library():
-    code = "import sys, bayes_demo.cli as c; c.build_parser(); print(*sys.modules)"
-    loaded = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, check=True
-    )
-    assert "bayes_demo.cli.dates" in loaded.stdout.split()
-    assert not {"numpy", "pandas", "pymc", "matplotlib"} & set(loaded.stdout.split())
+REFUSALS = {
+    "dates birth.csv": "Did you mean births.csv?",
+    "dates huge/rates.csv": "rates.csv is 1 MB; the limit is 0 MB",
+    "calibrate growth huge": "rates.csv is 1 MB; the limit is 0 MB",
+    "dates --spec missing.toml": "missing.toml",
+    "dates --world missing.nc": "missing.nc",
+    "dates --out births.csv/run": "not a writable folder",
+    "contagion --dates missing.nc": "missing.nc",
+    "compare missing.toml": "missing.toml",
+    "report missing.nc": "missing.nc",
+}
+IN_A_NEW_PROCESS = """
+import sys
+from bayes_demo import cli
+cli.build_parser()
+assert not {"numpy", "pandas", "pymc", "matplotlib"} & set(sys.modules)
+from bayes_demo.data import limits
+limits.MAX_FILE_BYTES = 1000
+for command in sys.argv[1:]:
+    assert cli.main(command.split()) == 2
+    assert not {"pymc", "pytensor", "numba"} & set(sys.modules), command
+"""
+
+
+def test_help_and_the_refusal_of_a_path_import_no_heavy_library(tmp_path):
+    (tmp_path / "births.csv").write_text("a file")
+    (tmp_path / "huge").mkdir()
+    (tmp_path / "huge" / "rates.csv").write_bytes(bytes(1_000_000))
+    command = [sys.executable, "-c", IN_A_NEW_PROCESS, *REFUSALS]
+    finished = subprocess.run(command, capture_output=True, text=True)
+    assert finished.returncode == 0, finished.stderr
+    for line, message in zip(finished.stderr.splitlines(), REFUSALS.values(), strict=True):
+        assert message in line
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["births.csv", "huge"]

@@ -27,7 +27,7 @@ def test_files_of_every_released_format_open_whole(path, tmp_path):
     assert len(fit.summary(interval=0.8))
     fit.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "<img" in page
+    assert "<figure" in page
     assert ("Failed diagnostics" in page) != fit.diagnose().passed
     fit.save(tmp_path / "again.nc")
     assert bd.load(tmp_path / "again.nc").draws.identical(xr.load_datatree(path))

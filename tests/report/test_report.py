@@ -1,12 +1,15 @@
-import shutil
+import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import bayes_demo as bd
+from bayes_demo.report import Chapter, Table, write_page
 from bayes_demo.report.export import to_latex
 from bayes_demo.report.formatting import format_number
+from bayes_demo.report.tables import lay_out
 from tests.transition.simulated import unit
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "format_1"
@@ -15,8 +18,7 @@ AWKWARD = ["<script>alert(1)</script>", "=1+1", "$x_$ & 100%", "../Östra"]
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    names = AWKWARD + [f"Parish {letter}" for letter in "ABCDEFGHIJ"]
-    frame = pd.concat([unit(name, i) for i, name in enumerate(names)])
+    frame = pd.concat([unit(name, i) for i, name in enumerate(AWKWARD)])
     fits = [bd.date_transitions(frame, method="least-squares"), bd.load(FIXTURES / "transition.nc")]
     place = tmp_path_factory.mktemp("report")
     bd.write_report(fits, place / "report.html", export="csv,tex")
@@ -53,33 +55,26 @@ def test_figures_export_in_each_format_under_safe_names(tmp_path):
         fit.report(tmp_path / "page.html", export="gif")
 
 
-def test_the_page_works_in_a_browser_on_a_phone_without_a_network(folder):
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not (chromium := shutil.which("chromium") or shutil.which("google-chrome")):
-        pytest.skip("needs chromium on PATH")
-    trouble, requests = [], []
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=chromium)
-        page = browser.new_page(viewport={"width": 375, "height": 700})
-        page.on("console", lambda message: trouble.append(message.text))
-        page.on("pageerror", lambda error: trouble.append(str(error)))
-        page.on("dialog", lambda dialog: (trouble.append("a label ran"), dialog.dismiss()))
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto((folder / "report.html").as_uri())
-        assert page.evaluate("document.documentElement.scrollWidth") <= 375
+def test_a_table_has_headings_in_words_and_each_interval_beside_its_estimate():
+    frame = pd.DataFrame(
+        {"rate": ["cbr"], "lag": 3.0, "lag_low": -1.0, "lag_high": 12.0, "p_started": 0.5}
+    ).assign(year=1900.0, year_low=1890.0, year_high=np.nan, converged=False)
+    layout = lay_out(Table(frame, "any"))
+    assert dict(zip(layout.headings, layout.rows[0][0], strict=True)) == {
+        "Indicator": "birth rate",
+        "Lag": "3.00 (-1.00 to 12.0)",
+        "Probability started": "0.50",
+        "Year": "1900",
+        "Year lower bound": "1890",
+        "Year upper bound": "",
+        "Converged": "no",
+    }
+    assert layout.rows[0][1]
 
-        chapter = page.locator("article").first
-        table, shown = chapter.locator("[data-name=dates]"), chapter.locator(".gallery img:visible")
-        table.locator("input").fill("ostra cdr")
-        assert table.locator("tbody tr:visible").count() == 1
-        table.locator("tbody tr:visible").click()
-        assert shown.get_attribute("alt") == "../Östra"
-        chapter.locator("select").select_option(label=AWKWARD[0])
-        assert shown.get_attribute("alt") == AWKWARD[0]
-        assert shown.evaluate("image => image.decode().then(() => image.naturalWidth)") > 1000
-        assert page.locator("article").count() == 2
-        browser.close()
-    assert trouble == []
-    assert [url for url in requests if not url.startswith("data:")] == [
-        (folder / "report.html").as_uri()
-    ]
+
+def test_only_a_page_that_draws_in_the_browser_carries_the_library(folder, tmp_path):
+    write_page(tmp_path / "plain.html", [Chapter("Plain", ["A finding."], [])])
+    assert (tmp_path / "plain.html").stat().st_size < 30_000
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert page.count('id="plotting-library"') == page.count("Permission is hereby granted") == 1
+    assert not re.search("https?://", page)

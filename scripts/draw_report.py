@@ -1,0 +1,31 @@
+"""The README's picture of the first run's report. It needs the test extra, and chromium on PATH.
+
+./run dates --seed 1 && .venv/bin/python scripts/draw_report.py posteriors/dates/report.html
+"""
+
+import io
+import shutil
+import sys
+from pathlib import Path
+
+from PIL import Image
+from playwright.sync_api import sync_playwright
+
+PICTURE = Path(__file__).resolve().parents[1] / "docs" / "figures" / "report.png"
+WIDTH, HEIGHT = 1280, 1060
+
+
+def main(report: str) -> None:
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(
+            viewport={"width": WIDTH, "height": HEIGHT}, device_scale_factor=1.5, offline=True
+        )
+        page.goto(f"{Path(report).resolve().as_uri()}#unit=BRA")
+        page.wait_for_selector(".explorer[aria-busy=false]")
+        shot = Image.open(io.BytesIO(page.screenshot()))
+    shot.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(PICTURE, optimize=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
