@@ -3,16 +3,14 @@
 ./run dates --seed 1 && .venv/bin/python scripts/draw_report.py posteriors/dates/report.html
 """
 
-import io
 import shutil
 import sys
 from pathlib import Path
 
-from PIL import Image
 from playwright.sync_api import sync_playwright
 
 PICTURE = Path(__file__).resolve().parents[1] / "docs" / "figures" / "report.png"
-WIDTH, HEIGHT = 1280, 1060
+WIDTH, HEIGHT = 1280, 1026
 
 
 def main(report: str) -> None:
@@ -23,8 +21,7 @@ def main(report: str) -> None:
         )
         page.goto(f"{Path(report).resolve().as_uri()}#unit=BRA")
         page.wait_for_selector(".explorer[aria-busy=false]")
-        shot = Image.open(io.BytesIO(page.screenshot()))
-    shot.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(PICTURE, optimize=True)
+        page.screenshot(path=PICTURE)
 
 
 if __name__ == "__main__":

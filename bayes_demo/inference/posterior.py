@@ -30,7 +30,7 @@ from bayes_demo.report.formatting import readable
 from bayes_demo.report.style import FAILURE_RED
 
 _ROWS_SHOWN = 24
-_ROWS_PRINTED = 12
+_ROWS_PRINTED = 20
 
 
 class Posterior:
@@ -117,7 +117,7 @@ class Posterior:
         """The results in sentences, computed from the draws."""
         return []
 
-    def _headlines(self, interval: float) -> list[str]:
+    def _main_findings(self, interval: float) -> list[str]:
         """The findings that open the report and the printout. None may need another's caveat."""
         return self._findings(interval)
 
@@ -142,8 +142,12 @@ class Posterior:
         return {"parameters": self.summary(interval)}
 
     def _overview(self) -> pd.DataFrame:
-        """The table that stands for the result in a notebook or a terminal."""
+        """The table that stands for the result in a notebook."""
         return readable(self.summary())
+
+    def _printed_table(self) -> pd.DataFrame:
+        """The same after a run in a terminal, where it is left out if empty or long."""
+        return self._overview()
 
     def _held_out(self) -> HeldOut:
         """How to predict part of the data from the rest, which is all that `compare` needs.
@@ -185,7 +189,7 @@ class Posterior:
         sources = [*json.loads(self._tree.attrs["credits"]), *self.notes]
         if sources:
             closing.append(Section("Data and credits", [Text(line) for line in sources]))
-        sections, headlines = self._sections(interval), self._headlines(interval)
+        sections, headlines = self._sections(interval), self._main_findings(interval)
         if further := [Text(line) for line in self._findings(interval) if line not in headlines]:
             sections.insert(1, Section("More findings", further))
         return Chapter(
@@ -243,11 +247,11 @@ def printout(result: Posterior, width: int) -> list[str]:
     """What a person needs after a run, in paragraphs. The table comes only if it is small."""
     heading = ". ".join(filter(None, [result._title, result._scope()]))
     verdicts = [result.diagnose().explanation, *result._cautions()]
-    headlines = [f"- {line}" for line in result._headlines(result._interval(None))]
+    headlines = [f"- {line}" for line in result._main_findings(result._interval(None))]
     paragraphs = [heading, "", *verdicts, "", *headlines]
-    if len(table := result._overview()) <= _ROWS_PRINTED:
-        lines = table.to_string(index=False).splitlines()
-        paragraphs += ["", *lines] if max(map(len, lines)) <= width else []
+    if 0 < len(table := result._printed_table()) <= _ROWS_PRINTED:
+        text = table.set_index(table.columns[0]).rename_axis(None).to_string(line_width=width)
+        paragraphs += ["", *text.splitlines()]
     return paragraphs
 
 

@@ -38,8 +38,8 @@ def _cell(column: str, value: object) -> str:
         return ""
     if not isinstance(value, float | np.floating):
         return str(value)
-    if column == "r_hat":
+    if column.endswith("r_hat"):
         return f"{value:.3f}"
-    if column == "ess":
+    if column in ("ess", "worst_ess"):
         return f"{value:.0f}"
     return f"{value:.2f}" if column.startswith("p_") else format_number(float(value))

@@ -33,6 +33,7 @@ _WHOLE_NAMES = {
     "high_fixed": "Upper bound with fixed dates",
     "p_mortality_first": "Probability that mortality fell first",
     "p_both_observed": "Probability that both starts are observed",
+    "lag": "Lag in years",
     "p_holds": "Probability that it holds",
     "p_inside": "Share inside the band",
     "efr_labour": "Labour effective fertility",

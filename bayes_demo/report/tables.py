@@ -1,5 +1,6 @@
 """A table as the page shows it: headings in words, and each interval beside its estimate."""
 
+import re
 from dataclasses import dataclass
 
 import pandas as pd
@@ -31,11 +32,15 @@ def lay_out(table: Table) -> Layout:
     opens = [""] * len(frame) if table.opens is None else table.opens
     rows = list(zip(cells.to_numpy().tolist(), (not ok for ok in passed), opens, strict=True))
     return Layout(
-        [heading(name) for name in cells],
+        [heading(name) + f" ({name})" * _is_cited(name, table.caption) for name in cells],
         [numeric[name] for name in cells],
         rows[:_ROWS_AS_HTML],
         rows[_ROWS_AS_HTML:],
     )
+
+
+def _is_cited(column: str, caption: str) -> bool:
+    return "_" in column and column in re.findall(r"\w+", caption)
 
 
 def _with_intervals(cells: pd.DataFrame) -> pd.DataFrame:

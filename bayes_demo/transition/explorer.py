@@ -235,7 +235,8 @@ def _levels(row: Any) -> str:
 
 
 def _published_words(row: Any) -> str:
-    return f" Published: {row['published'].replace('*', ' (projected)')}." * bool(row["published"])
+    text = row["published"].replace("*", " (projected)")
+    return f" Published: {text}." if _published(row) else ""
 
 
 def _least_squares_series(series: SeriesSet, row: Any) -> Series:

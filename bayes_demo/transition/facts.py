@@ -14,13 +14,13 @@ from bayes_demo.transition.estimates import Estimates
 from bayes_demo.transition.indicators import CRUDE_RATES as RATES
 
 FEWEST_COUNTRIES = 20  # In a fit, and with an observed date behind each claim.
+SURE = 0.9  # How likely a date must be to lie within the data, to count as observed.
 # "No trend" in income: under 25% a century, against the severalfold of modern growth.
 NO_TREND = float(np.log(1.25))
 # Each fact comes from all started transitions, and again from those that start within the data.
 BASES = ("all", "observed")
 
 _DRAWS = 1000
-_SURE = 0.9  # How likely a date must be to lie within the data, to count as observed.
 _ERA_EDGES = (-np.inf, 1870, 1900, 1930, 1960, 1990, np.inf)
 _ERAS = ("before 1870", "1870-1900", "1900-1930", "1930-1960", "1960-1990", "after 1990")
 _FEWEST_IN_A_TREND = 5
@@ -108,7 +108,7 @@ class Facts:
         for rate, t in self.transitions.items():
             usable["faster", rate] = usable["shorter", rate] = seen[rate]
             usable["income", rate] = seen[rate] & np.isfinite(t.log_gdp)
-        return {key: int((draws.mean(axis=0) >= _SURE).sum()) for key, draws in usable.items()}
+        return {key: int((draws.mean(axis=0) >= SURE).sum()) for key, draws in usable.items()}
 
     def withheld(self, claim: str, rate: str) -> str:
         """Why a claim would be the priors' rather than the data's. Empty if it would not."""

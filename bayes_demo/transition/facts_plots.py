@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from bayes_demo.data.outlines import country_outlines
 from bayes_demo.report.style import BLUE, GREEN, GREY, VERMILION, new_figure, styled
-from bayes_demo.transition.facts import BASES, NO_TREND, Facts
+from bayes_demo.transition.facts import BASES, NO_TREND, SURE, Facts
 from bayes_demo.transition.indicators import CRUDE_RATES as RATES
 from bayes_demo.transition.indicators import KNOWN
 from bayes_demo.transition.tables import PINNED
@@ -174,7 +174,7 @@ def order(table: pd.DataFrame) -> Figure:
     figure = new_figure(8.5, 3.8)
     axes = figure.subplots()
     rows = table.sort_values("lag", ignore_index=True)
-    seen = rows["p_both_observed"] > 0.5
+    seen = rows["p_both_observed"] >= SURE
     groups = {"Both starts within the data": (rows[seen], GREEN), "Otherwise": (rows[~seen], GREY)}
     for label, (part, colour) in groups.items():
         axes.vlines(part.index, part["lag_low"], part["lag_high"], colour, linewidth=0.9, alpha=0.6)

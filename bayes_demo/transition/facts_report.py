@@ -160,6 +160,7 @@ class FactsReport:
         eras = (
             tables["eras"]
             .assign(text=_with_interval)
+            .loc[lambda t: t.groupby(["rate", "measure"])["median"].transform("count") > 0]
             .pivot_table("text", ["rate", "basis", "measure"], "era", aggfunc="first", sort=False)
         )
         eras, cases, order = eras.reset_index(), cases.reset_index(), tables["order"]
@@ -170,6 +171,11 @@ class FactsReport:
             Table(claims, "claims", "The claims of the paper's section 4.", shown=_brief(claims)),
             *picture("claims"),
             *picture("trends"),
+            *(
+                Text(f"The averages{words} below are mostly the priors': {reason}.", warning=True)
+                for rate, words in _RATE_WORDS.items()
+                if (reason := self._facts.withheld("faster", rate))
+            ),
             Table(eras, "eras", "After the paper's table 3.", shown=eras_shown),
             *picture("eras"),
             Table(cases, "cases", _CASES, shown=cases_shown),

@@ -54,9 +54,16 @@ _SOURCES = (
 
 
 def overview(table: pd.DataFrame) -> pd.DataFrame:
-    """What fits a terminal."""
+    """What fits a notebook."""
     shown = _compact(table)[["name", "rate", *_DATES, "pre", "post", "converged"]]
     return shown.assign(misfit=table["misfit"] != "")
+
+
+def printed_table(table: pd.DataFrame) -> pd.DataFrame:
+    """Empty where each series has a sentence."""
+    if len(table) <= _SERIES_IN_WORDS:
+        return pd.DataFrame()
+    return _compact(table)[["name", "rate", "start", "end"]]
 
 
 def _compact(table: pd.DataFrame) -> pd.DataFrame:
@@ -142,12 +149,15 @@ def _series_sentence(row: Any, indicator: Indicator, interval: float) -> str:
 
 
 def _progress_sentence(fit: "TransitionDates", indicator: Indicator, rows: pd.DataFrame) -> str:
-    begun, ended = (round(rows[p].sum()) for p in ("p_started", "p_ended"))
-    share = "probably all" if begun == len(rows) else f"about {begun:,} of"
+    begun, ended = (
+        "probably all" if count == len(rows) else f"about {count:,} of"
+        for count in (round(rows[p].sum()) for p in ("p_started", "p_ended"))
+    )
     subject = _with_article(indicator)
     return (
         f"{subject[0].upper()}{subject[1:]} has begun to {'rise' if indicator.rising else 'fall'} "
-        f"in {share} {fit._counted(len(rows))}, and has finished in about {ended:,}."
+        f"in {begun} {fit._counted(len(rows))}, and has finished in "
+        f"{ended.removesuffix(' of')} of them."
     )
 
 
@@ -164,10 +174,10 @@ def _too_few(firm: pd.DataFrame, rows: pd.DataFrame) -> bool:
     return len(firm) < FEWEST_COUNTRIES and 2 * len(firm) <= len(rows)
 
 
-def _spread(years: pd.Series) -> str:
+def _spread(years: pd.Series, what: str) -> str:
     few = len(years) < FEWEST_COUNTRIES
     low, high = years.quantile([0, 1] if few else [0.25, 0.75])
-    return f"{'All' if few else 'Half'} of them lie between {low:.0f} and {high:.0f}."
+    return f"{'All' if few else 'Half'} of these {what} lie between {low:.0f} and {high:.0f}."
 
 
 def _timing_sentence(fit: "TransitionDates", indicator: Indicator, rows: pd.DataFrame) -> str:
@@ -180,7 +190,7 @@ def _timing_sentence(fit: "TransitionDates", indicator: Indicator, rows: pd.Data
     return (
         f"The onset, a lasting {indicator.change} of 10% in {subject}, typically came in "
         f"{firm['onset'].median():.0f} in the {fit._counted(len(firm))} whose data pin it down. "
-        f"{_spread(firm['onset'])}"
+        + _spread(firm["onset"], "dates")
     )
 
 
@@ -194,7 +204,8 @@ def _length_sentence(fit: "TransitionDates", indicator: Indicator, rows: pd.Data
     lengths = firm["end"] - firm["start"]
     return (
         f"The {indicator.change} in {subject} typically took {lengths.median():.0f} years in the "
-        f"{fit._counted(len(firm))} whose data pin down its start and its end. {_spread(lengths)}"
+        f"{fit._counted(len(firm))} whose data pin down its start and its end. "
+        + _spread(lengths, "lengths")
     )
 
 

@@ -269,6 +269,9 @@ class TransitionDates(CountryResult):
     def _overview(self) -> pd.DataFrame:
         return readable(report.overview(self._dates(self._interval(None))))
 
+    def _printed_table(self) -> pd.DataFrame:
+        return report.printed_table(self._dates(self._interval(None)))
+
     def _tables(self, interval: float) -> dict[str, pd.DataFrame]:
         found = super()._tables(interval)
         if self._pooling:
@@ -284,7 +287,7 @@ class TransitionDates(CountryResult):
     def _cautions(self) -> list[str]:
         return report.cautions(self)
 
-    def _headlines(self, interval: float) -> list[str]:
+    def _main_findings(self, interval: float) -> list[str]:
         return report.headlines(self, interval)
 
     def _findings(self, interval: float) -> list[str]:

@@ -59,11 +59,11 @@ def test_a_table_has_headings_in_words_and_each_interval_beside_its_estimate():
     frame = pd.DataFrame(
         {"rate": ["cbr"], "lag": 3.0, "lag_low": -1.0, "lag_high": 12.0, "p_started": 0.5}
     ).assign(year=1900.0, year_low=1890.0, year_high=np.nan, converged=False)
-    layout = lay_out(Table(frame, "any"))
+    layout = lay_out(Table(frame, "any", "p_started is as of the last year."))
     assert dict(zip(layout.headings, layout.rows[0][0], strict=True)) == {
         "Indicator": "birth rate",
-        "Lag": "3.00 (-1.00 to 12.0)",
-        "Probability started": "0.50",
+        "Lag in years": "3.00 (-1.00 to 12.0)",
+        "Probability started (p_started)": "0.50",
         "Year": "1900",
         "Year lower bound": "1890",
         "Year upper bound": "",
