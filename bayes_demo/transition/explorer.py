@@ -42,7 +42,7 @@ _CASES = (
     "its start missed and its end to come", "not begun", "over before the data",
 )  # fmt: skip
 _FEWEST_ON_A_MAP = 20  # Fewer leave the map grey, and all have their names on the timeline.
-_CURVE_DRAWS = 400
+_CURVE_DRAWS, _DENSITY_DRAWS = 400, 1000
 _VISIBLE_SHIFT = 1.5  # In sizes.
 _REACH, _MARGIN = 100, 8  # Years shown beyond the data, at most; and beyond all that is drawn.
 
@@ -158,7 +158,7 @@ def _posterior_series(
     forecast: pd.DataFrame | None,
 ) -> Series:
     s = estimates.series.index(row["code"], row["rate"])
-    indicator, draws = estimates.series.indicator(s), estimates.values(s)
+    indicator, draws = estimates.series.indicator(s), estimates.values(s, _DENSITY_DRAWS)
     lines = [*_trend_lines(estimates, s, span, interval), _data_line(estimates.series, s)]
     if forecast is not None:
         kept = forecast.iloc[thinned_grid(len(forecast))]

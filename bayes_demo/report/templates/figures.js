@@ -116,7 +116,7 @@ function timelineFigure(atlas, state, width) {
   const rows = all.map((row, place) => ({ ...row, place }))
     .filter((row) => row.place % every === 0 || isChosen(row));
   const named = all.length <= NAMED_ROWS;
-  const height = named ? 40 + 24 * all.length : Object.keys(atlas.places).length ? 300 : 560;
+  const height = named ? 40 + 24 * all.length : Object.keys(atlas.places).length ? 262 : 560;
   const { colour } = atlas.measures[state.measure];
   const ends = [atlas.dates[0], atlas.dates.at(-1)];
   const bar = ({ dates }) => ends.every((end) => dates[end]) && ends.map((end) => dates[end].year);
