@@ -269,6 +269,9 @@ class TransitionDates(CountryResult):
     def _overview(self) -> pd.DataFrame:
         return readable(report.overview(self._dates(self._interval(None))))
 
+    def _printed_table(self) -> pd.DataFrame:
+        return report.printed_table(self._dates(self._interval(None)))
+
     def _tables(self, interval: float) -> dict[str, pd.DataFrame]:
         found = super()._tables(interval)
         if self._pooling:
@@ -282,7 +285,10 @@ class TransitionDates(CountryResult):
         return found
 
     def _cautions(self) -> list[str]:
-        return report.cautions(self._dates(self._interval(None)), self._indicators)
+        return report.cautions(self)
+
+    def _main_findings(self, interval: float) -> list[str]:
+        return report.headlines(self, interval)
 
     def _findings(self, interval: float) -> list[str]:
         return report.findings(self, interval)
