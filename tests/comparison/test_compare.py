@@ -35,7 +35,8 @@ sd = 3.0
 
 @pytest.fixture(autouse=True)
 def toy_family(monkeypatch):
-    monkeypatch.setitem(FAMILIES, "toy", SimpleNamespace(fit=toy.fit, result=toy.Toy, needs=()))
+    family = SimpleNamespace(fit=toy.fit, result=toy.Toy, needs=(), needs_for=lambda _: ())
+    monkeypatch.setitem(FAMILIES, "toy", family)
     toy.CALLS.clear()
 
 

@@ -8,7 +8,6 @@ import pytest
 
 import bayes_demo as bd
 from bayes_demo.inference.diagnostics import parameter_table
-from bayes_demo.transition import countries
 from tests.transition.simulated import QUICK, unit, world
 
 REFERENCE = Path(__file__).parents[2] / "posteriors" / "reference"
@@ -111,11 +110,8 @@ def test_world_rates_are_the_weighted_average(fit):
     assert rates["growth", 1970] == pytest.approx(rates["cbr", 1970] - rates["cdr", 1970], abs=0.1)
 
 
-def test_the_report_holds_the_facts_and_says_which_figures_it_leaves_out(
-    fit, tmp_path, monkeypatch
-):
-    monkeypatch.setattr(countries, "_FIGURES_AT_MOST", 2)
+def test_the_report_holds_the_facts(fit, tmp_path):
     fit.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    for words in ("World rates", "lag_mean", "no population ageing", "first 2 of 40 units"):
+    for words in ("World rates", "lag_mean", "no population ageing", "Assumed, not learnt"):
         assert words in page
