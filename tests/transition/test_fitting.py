@@ -11,6 +11,7 @@ import pytest
 import bayes_demo as bd
 from bayes_demo.errors import BayesDemoWarning
 from bayes_demo.transition import sampling, step
+from bayes_demo.transition.convergence import diagnose
 from bayes_demo.transition.tables import DATE_COLUMNS
 from tests.transition.simulated import QUICK, rates, unit
 
@@ -103,14 +104,17 @@ def test_arviz_takes_the_draws(fit, table):
     )
 
 
-def test_converged_means_that_arviz_passes_every_saved_parameter():
-    frames = [unit(f"Unit {i}", i).drop(columns="cdr") for i in range(12)]
-    fit = bd.date_transitions(pd.concat(frames), **QUICK | {"draws": 590})
-    r_hat, ess = (f(fit.draws).to_dataset().to_array() for f in (az.rhat, az.ess))
-    passed = ((r_hat <= 1.01) & (ess >= 400)).all("variable").squeeze()
-    table = fit.summary().set_index("code").loc[passed["country"].values]
-    assert list(table["converged"]) == list(passed.values)
-    assert (~table["converged"] & (table["r_hat"] <= 1.01) & (table["ess"] >= 400)).any()
+def test_the_verdict_is_arvizs_on_every_saved_parameter(fit, table):
+    one = {"country": ["Famine"], "rate": ["cdr"]}
+    draws = fit.draws["posterior"].to_dataset().drop_dims("offset")
+    r_hat, ess = (f(draws.sel(one)).to_dataarray() for f in (az.rhat, az.ess))
+    row = table.loc["Famine", "cdr"]
+    assert [row["worst_r_hat"], row["worst_ess"]] == pytest.approx([r_hat.max(), ess.min()], 1e-4)
+
+    stuck = draws.assign(persistence=draws["persistence"] + 0.1 * draws["chain"].astype("f4"))
+    checks = diagnose(stuck, fit._series).sel(one)
+    assert checks["r_hat"].item() == pytest.approx(row["r_hat"])
+    assert checks["worst_r_hat"].item() > 1.1
 
 
 def test_thresholds_are_those_of_the_true_curve(fit, table):
@@ -249,7 +253,7 @@ def test_a_failed_fit_says_so_everywhere(tmp_path):
         ({"priors": {"length": bd.Prior("Uniform", lower=-2, upper=-1)}}, "wholly outside"),
         ({"shape": "wavy"}, "linear, smooth, flat"),
         ({"rate": "tfr"}, "cbr, cdr"),
-        ({"group": "nation"}, "group is 'nation'"),
+        ({"group": "nation"}, "Unknown group 'nation'"),
         ({"rate": "cbr", "log": True, "method": "least-squares"}, "falling crude rates"),
         ({"interval": 90}, "between 0 and 1"),
         ({"draws": 0}, "draws is 0"),
