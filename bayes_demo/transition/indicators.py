@@ -112,7 +112,8 @@ def describe(
         0.02
     )
     first, last = seen["year"].min(), seen["year"].max()
-    words = known or Indicator(name, name, name, "", 1.0, (0, 0), (0, 0), (0, 0))
+    label = f"number of {name}" if counted else name
+    words = known or Indicator(name, label, name, "", 1.0, (0, 0), (0, 0), (0, 0))
     return replace(
         words,
         size=_rounded((spans.quantile(0.75) or reach) / _SIZES_IN_A_TRANSITION),

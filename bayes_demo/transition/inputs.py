@@ -74,7 +74,8 @@ def prepare(
     rates = _rates(whole, asked)
     panel = whole.select(countries, None if until is None else options.number("until", until))
     last = np.inf if until is None else until
-    frame = pd.concat([_values(panel, name, counts, last) for name in rates], ignore_index=True)
+    parts = [_with_rivals(_values(panel, name, counts, last), name) for name in rates]
+    frame = pd.concat(parts, ignore_index=True)
     frame, notes = _long_enough(frame, panel, rates, MIN_YEARS_POOLED if pooled else MIN_YEARS)
     units = panel.units[panel.units.index.isin(frame["code"])]
     for name, flag in {"log": log, "rising": rising}.items():
@@ -145,6 +146,14 @@ def _values(panel: Panel, name: str, counts: bool, last: float) -> pd.DataFrame:
     if counts and events in rows and (exposure := _exposure(rows, name, events)).notna().any():
         return values.assign(**{f"{name}_exposure": exposure})
     return values
+
+
+def _with_rivals(rows: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Surveys dated to the month measure the same years without sharing a date."""
+    if f"{name}_source" not in rows:
+        return rows
+    shared = rows.groupby(["code", rows["year"] // 1])[f"{name}_source"].transform("nunique") > 1
+    return rows.assign(**{f"{name}_rivals": shared.astype(float)}) if shared.any() else rows
 
 
 def _exposure(rows: pd.DataFrame, name: str, events: str) -> pd.Series:

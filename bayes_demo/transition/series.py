@@ -50,8 +50,8 @@ class SeriesSet(Observations):
     ) -> "SeriesSet":
         """`frame` is laid out like `Panel.frame`, but may repeat a year.
 
-        Beside an indicator it may have `_source`, `_se`, and `_exposure`, which makes the value
-        times the exposure a count.
+        Beside an indicator it may have `_source`; `_se`; `_exposure`, which makes the value times
+        the exposure a count; and `_rivals`, which marks a unit's sources as such.
         """
         indicators = tuple(KNOWN[r] if isinstance(r, str) else r for r in rates)
         rows = _long_rows(frame, codes, indicators)
@@ -61,6 +61,7 @@ class SeriesSet(Observations):
         begins, ends = by_source.transform("min"), by_source.transform("max")
         # Sources that measure the same years are rivals: none sets the scale, and none drifts.
         shared = rows.groupby(["series", "year"])["source"].transform("nunique") > 1
+        shared |= rows["rivals"] > 0
         rivals = shared.groupby(rows["series"]).transform("any")
         other = rivals | (rows["source"] != by_series["source"].transform("last"))
         offsets = rows[other].groupby(["series", "source"], sort=False)
@@ -239,6 +240,7 @@ def _long_rows(
                 "source": frame.get(f"{name}_source", ""),
                 "se": frame.get(f"{name}_se", 0.0),
                 "exposure": frame.get(f"{name}_exposure", 0.0),
+                "rivals": frame.get(f"{name}_rivals", 0.0),
             }
         )[position >= 0].dropna(subset="value")
         rows = rows.fillna({"source": "", "se": 0.0, "exposure": 0.0})

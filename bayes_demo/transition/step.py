@@ -24,6 +24,7 @@ from bayes_demo.transition.world_step import WorldStep, limits_of
 
 # Below this many years times sweeps, handing work to threads costs more than it saves.
 _WORK_PER_THREAD = 2000
+_FOLLOWING = 0.05  # The weight of each tuning step in a running mean.
 
 
 def unsupported_priors(priors: Mapping[str, Prior], indicators: Sequence[Indicator]) -> list[str]:
@@ -120,6 +121,8 @@ class TransitionStep(BlockedStep):
         state = sweep.State(theta, self._position, sources, path, self._streams)
         for number in range(len(self._rounds)):
             self._advance(number, state, new)
+        if self._tuning.adaptation and "true_rate" in point:
+            self._follow(rates)
         self._tuning.record(self._position)
 
         path = path if len(series.moments) == len(path) else path[series.moments]
@@ -161,6 +164,12 @@ class TransitionStep(BlockedStep):
                 job.result()
         if self._world:
             self._world.update(point, tuning.adaptation)
+
+    def _follow(self, rates: FloatArray) -> None:
+        """The normal stand-ins for counts are best when made near the true rates."""
+        series, pilot = self._series, self._numbers[layout.Observed._fields.index("pilot")]
+        lowest = np.where(series.each("log")[series.series_of], -np.inf, series.pilot / 2)
+        pilot += _FOLLOWING * (np.maximum(rates, lowest) - pilot)
 
     def _threads(self) -> ThreadPoolExecutor:
         if self._pool is None:

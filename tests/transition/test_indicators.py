@@ -107,12 +107,13 @@ def test_a_tiny_parish_is_fitted_from_its_counts_zeros_included():
     assert alone.summary()["start"].item() == pytest.approx(START, abs=20)
 
 
-def test_each_kind_of_source_has_its_own_bias_and_noise():
+@pytest.mark.parametrize("months", [0, 0.31], ids=["on the same dates", "in the same years"])
+def test_each_kind_of_source_has_its_own_bias_and_noise(months):
     rng, truth = np.random.default_rng(0), path(6, 2)
     sources = {"census": (0, 0.05), "register": (-0.8, 0.05), "survey": (0, 0.6)}
     data = pd.concat(
-        frame(tfr=truth + rng.normal(bias, sd, len(YEARS)), source=name)
-        for name, (bias, sd) in sources.items()
+        frame(YEARS + months * i, tfr=truth + rng.normal(bias, sd, len(YEARS)), source=name)
+        for i, (name, (bias, sd)) in enumerate(sources.items())
     )
     fit = bd.date_transitions(data, rate="tfr", **QUICK)
     found = fit.sources().set_index("source")
