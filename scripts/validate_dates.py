@@ -52,7 +52,7 @@ def main() -> None:
     show("Against appendix C", pd.DataFrame({k: against_published(t) for k, t in tables.items()}))
     for name, table in tables.items():
         named = table[table["code"].isin(NAMED)]
-        show(name, named[[*DATE_COLUMNS[:9], *ONSET]].round())
+        show(name, named.filter([*DATE_COLUMNS[:9], *ONSET]).round())
 
     world = fits["pooled"].parameters()
     show("The world's parameters", world)
