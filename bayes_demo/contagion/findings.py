@@ -12,7 +12,7 @@ from bayes_demo.contagion.terms import NEAR_EFFECT, VARIANTS
 from bayes_demo.data.phrases import counted, listing
 from bayes_demo.inference.options import interval_quantiles
 from bayes_demo.inference.priors import support
-from bayes_demo.report.formatting import format_number
+from bayes_demo.report.formatting import format_number, format_probability
 
 if TYPE_CHECKING:
     from bayes_demo.contagion.result import ContagionPosterior
@@ -46,20 +46,23 @@ def verdict(tests: pd.DataFrame) -> str:
     near = tests[tests["starts"] != EVERYWHERE]
     if not (anywhere["converged"].all() and near["converged"].all()):
         return "No verdict on contagion: its tests did not converge. Fit again with more draws."
+    worldwide = (anywhere["low"] > 0).any()
+    aside = " The effect of starts anywhere cannot be told from a time trend." * (not worldwide)
     hardest = near.drop_duplicates("starts", keep="last")
     if len(clear := hardest[hardest["low"] > 0]):
         given = "the year and the region" if _by_region(clear) else "the year"
+        chances = listing(map(format_probability, clear["p_positive"]))
         return (
-            f"Near countries matter, given {given}: transitions start sooner after starts in "
-            f"countries {_kinds(clear)}."
+            f"Given {given}, transitions tend to start sooner after starts in countries "
+            f"{_kinds(clear)} (probability {chances}, in this model).{aside}"
         )
     if len(clear := near[near["low"] > 0]):
         return (
-            f"Given the year, transitions start sooner after starts in countries {_kinds(clear)}, "
-            "but not clearly once each region has a level of its own. These data cannot tell "
-            "contagion from lasting differences between regions."
+            "These data cannot tell contagion from lasting differences between regions. Given the "
+            f"year, transitions tend to start sooner after starts in countries {_kinds(clear)}, "
+            f"but not clearly once each region has a level of its own.{aside}"
         )
-    if (anywhere["low"] > 0).any():
+    if worldwide:
         return (
             "Starts follow the world's count of earlier starts more closely than a flexible time "
             "trend does, as they would follow anything with the same timing. "
@@ -160,7 +163,10 @@ def _tests(tests: pd.DataFrame) -> list[str]:
     sentences = []
     for starts, rows in tests.groupby("starts", sort=False):
         if starts == EVERYWHERE:
-            sentences.append(f"Counting every earlier start alike, that factor is {factors(rows)}.")
+            sentences.append(
+                "If every earlier start adds the same, however far or late, that factor is "
+                f"{factors(rows)}."
+            )
         else:
             sentences.append(
                 f"In the same year, if all the countries {near_words(str(starts))} have started "

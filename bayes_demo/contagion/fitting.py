@@ -78,7 +78,7 @@ def fit_contagion(
     ----------
     data
         `gdp_per_head`, and as the variant needs them `pairs` and `population`. By default the
-        bundled data, which begin in 1950.
+        bundled data, which have GDP before 1950 for some countries.
     dates
         "published", a result of `date_transitions` or its saved file, a table with `code` and
         `start` such as `dates.csv`, or an array of draws with the dimensions draw and country.

@@ -108,7 +108,8 @@ def _baseline(fit: "ContagionPosterior") -> list[Block]:
         text += (
             f" The paper has {peak['paper']:.1f} and {share['paper']:.3f}, on another sample: "
             f"{YEARS_AT_RISK[fit.specification['rate']]:,} country-years from 1500. Both measures "
-            "depend on the sample, as do the coefficients. The sample called paper comes closest."
+            "depend on the sample, as do the coefficients. The sample called paper comes closest, "
+            "given the Maddison Project's GDP."
         )
         if own := [name for name in fit._terms.proximities if name in _OFTEN_SUBSTITUTED]:
             text += (

@@ -31,16 +31,15 @@ def test_a_world_with_a_trend_and_no_contagion_is_not_taken_for_contagion():
 
 def test_contagion_between_neighbours_is_found_given_the_year():
     table = put_to_the_tests(*contagious_world(), 4, slice(-1, None))
-    assert verdict(table.assign(converged=True)).startswith(
-        "Near countries matter, given the year:"
-    )
+    assert verdict(table.assign(converged=True)).startswith("Given the year, transitions")
     assert table.set_index("starts")["low"]["under_800km"] > 0
 
 
 @pytest.mark.parametrize(
     ("lows", "converged", "words"),
     [
-        ((1, -1, 1, 1), True, "matter, given the year and the region"),
+        ((1, -1, 1, 1), True, "Given the year and the region"),
+        ((1, -1, 1, 1), True, "(probability 97%, in this model). The effect of starts anywhere"),
         ((1, -1, 1, -1), True, "cannot tell contagion from lasting differences"),
         ((1, 1, -1, -1), True, "Near countries do not clearly matter"),
         ((1, -1, -1, -1), True, "do not show contagion"),
@@ -53,7 +52,8 @@ def test_the_verdict_rests_on_the_hardest_test(lows, converged, words):
         "starts": ["anywhere", "anywhere", "under_800km", "under_800km"],
         "allowing_for": ["no trend", flexible, flexible, f"{flexible} and regions"],
     }
-    assert words in verdict(pd.DataFrame(tests).assign(low=lows, converged=converged))
+    table = pd.DataFrame(tests).assign(low=lows, p_positive=0.97, converged=converged)
+    assert words in verdict(table)
 
 
 def test_the_near_share_is_the_plain_count():

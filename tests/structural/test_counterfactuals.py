@@ -27,7 +27,7 @@ THEORY = {
         "tau2": "-schooling", "v": "~gdp_per_head ~cbr", "xi": "~gdp_per_head ~cbr",
         "alpha": "~schooling ~ancient_share", "beta": "~schooling ~ancient_share",
         "mu_a": "+ancient_share -schooling", "mu_b": "-ancient_share +schooling +gdp_per_head -cbr",
-        "mu_m": "-cdr", "delta": "+cdr", "l0": "-ancient_share +schooling",
+        "mu_m": "-cdr +e0", "delta": "+cdr -e0", "l0": "-ancient_share +schooling",
     }),
     "growth world": (1950, {
         "lambda": "+world_cdr -world_gdp_per_head", "ln_d_a": "~world_gdp_per_head",

@@ -103,6 +103,24 @@ def modern_share(p: Economy, c_tilde: float) -> float:
 
 
 @kernel
+def _risk(log_M: float, delta: float) -> float:
+    """Equation 13: every risk of death, relative to that of 1690."""
+    return (1 + math.exp(1 - delta)) / (1 + math.exp(math.exp(log_M) - delta))
+
+
+@kernel
+def life_expectancy(survival: FloatArray, delta: float, mu_m: float) -> FloatArray:
+    """At the frontier, by period: the years lived at its s0-s3. `survival` holds 1690's."""
+    years = np.zeros(len(YEARS))
+    for t in range(len(YEARS)):
+        risk, alive = _risk(PERIOD * t * math.log1p(mu_m), delta), 1.0
+        for s in survival:
+            alive *= 1 - (1 - s) * risk
+            years[t] += PERIOD * alive
+    return years
+
+
+@kernel
 def _wage_gap(p: Economy, level: float, L: float, H: float, y: float) -> tuple[float, ...]:
     """Log ancient over modern unskilled wage at y = logit(l), by equations 14 and 16.
 
@@ -225,8 +243,8 @@ def march(economy: FloatArray, start: FloatArray, technology: FloatArray, path: 
         log_wage = (p.rho_a - 1) * math.log(La) + (p.rho_a - p.alpha) * math.log(za / premium)
         wu = p.alpha * math.exp(technology[0, t] + log_wage)
         incomes = (1 + premium * h1, 1 + premium * h2, _ELDERS_WORK * (1 + premium * h3))
-        risk = (1 + math.exp(1 - p.delta)) / (1 + math.exp(math.exp(technology[2, t]) - p.delta))
-        s0, s1 = 1 - (1 - p.s0) * risk, 1 - (1 - p.s1) * risk  # Equation 13.
+        risk = _risk(technology[2, t], p.delta)
+        s0, s1 = 1 - (1 - p.s0) * risk, 1 - (1 - p.s1) * risk
         s2, s3 = 1 - (1 - p.s2) * risk, 1 - (1 - p.s3) * risk
         k = c_bar / (wu * incomes[0])
         can_afford_children = (1 - k) * s0 > p.n_bar * (p.tau1 + s0 * k)

@@ -21,7 +21,9 @@ from bayes_demo.structural.growth.result import GrowthCalibration, find_countrie
 from bayes_demo.structural.model import StructuralModel, Values
 from bayes_demo.structural.sensitivity import with_refits
 
-NEEDS = ("cbr", "cdr", "population", "gdp_per_head", "years_schooling", "ancient_share", "pairs")
+NEEDS = (
+    "cbr", "cdr", "population", "gdp_per_head", "years_schooling", "ancient_share", "e0", "pairs",
+)  # fmt: skip
 
 
 def _panel(data: Data) -> Panel | None:

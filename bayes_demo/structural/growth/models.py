@@ -83,6 +83,7 @@ _TARGETS = {
     "gdp_per_head": ("GDP per head (1690 = 1)", 0.12),
     "ancient_share": ("Ancient sector's share of labour (%)", 4.0),
     "schooling": ("Years of schooling", 0.6),
+    "e0": ("Life expectancy at birth", 3.0),
     "world_cbr": ("World births per 1,000", 2.5),
     "world_cdr": ("World deaths per 1,000", 2.5),
     "world_gdp_per_head": ("World GDP per head (Britain in 1690 = 1)", 0.2),

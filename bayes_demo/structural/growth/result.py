@@ -205,6 +205,13 @@ class GrowthCalibration(Calibration):
                 f"{interval:.0%} intervals."
             )
         first = self._targets().query("not assumed").groupby("target")["time"].min()
+        if "e0" in first:
+            findings.append(
+                f"Britain's death rates begin only around {first['cdr']:.0f}. The earlier fall in "
+                f"mortality is fitted to life expectancy, from around {first['e0']:.0f}; before "
+                "that it is the model's."
+            )
+            first["cdr"] = first["e0"]
         if late := [word for name, word in _SERIES.items() if not first.get(name, np.inf) < 1910]:
             findings.append(
                 f"This fit has no data on Britain's {listing(late)} before the twentieth century. "

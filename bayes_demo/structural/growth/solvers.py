@@ -64,7 +64,9 @@ def britain(values: Values) -> dict[str, Any] | None:
     paths = _paths(values, economy, steady, *_AT_THE_FRONTIER)
     if paths is None or steady is None:
         return None
-    return dict(zip(OUTPUTS, paths[0], strict=True), c_tilde=steady.c_bar / steady.wu)
+    survival = np.array([economy.s0, economy.s1, economy.s2, economy.s3], float)
+    e0 = equations.life_expectancy(survival, float(economy.delta), float(values["mu_m"]))
+    return dict(zip(OUTPUTS, paths[0], strict=True), c_tilde=steady.c_bar / steady.wu, e0=e0)
 
 
 def _income_in(year: float, income: FloatArray) -> float:

@@ -35,6 +35,7 @@ _SERIES = {
     "ancient_share": ("ancient_share", 1900),
     "schooling": ("years_schooling", 1900),
 }
+_BUNDLED = "the bundled data"
 _WORLD_COLUMNS = ("cbr", "cdr", "population", "gdp_per_head", "years_schooling")
 _FEWEST_COUNTRIES = 20
 _WEIGHTS_YEAR = 2016
@@ -56,6 +57,14 @@ def _british(frame: pd.DataFrame, column: str) -> pd.Series:
     rows = frame[frame["code"] == FRONTIER].set_index("year")
     series = rows[column].dropna() if column in rows else pd.Series(dtype=float)
     return series[series.index >= YEARS[0] - PERIOD / 2]
+
+
+def _early_life_expectancy(frame: pd.DataFrame, by: int, end: float) -> tuple[pd.Series, str]:
+    """Its means and their source. They stop at `end`, so that no year's deaths count twice."""
+    series, origin = _british(frame, "e0"), "the data"
+    if len(period_means(series[series.index < end])) < 2 or series.index[0] > by:
+        series, origin = _british(bundled().frame, "e0"), _BUNDLED
+    return period_means(series[series.index < end]), origin
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +96,7 @@ def british_data(panel: Panel | None) -> BritishData:
                 targets[name] = pd.Series(PAPERS_TARGETS[name])
                 sources.setdefault("the figures in the paper's section 6.1", []).append(name)
                 continue
-            series, source = _british(bundled().frame, column), "the bundled data"
+            series, source = _british(bundled().frame, column), _BUNDLED
             credits += bundled().credits
         means, late = period_means(series), series.index[0] > by
         source = f"20-year means of {source} from {series.index[0]:.0f}"
@@ -95,13 +104,18 @@ def british_data(panel: Panel | None) -> BritishData:
             # The first mean only sets the unit, so it says nothing about the model.
             unit_year = float(means.index[0]) if late else FIRST_YEAR
             source += f", over that around {means.index[0]:.0f}"
-            source += "" if late else ", which is taken for 1690's"
+            source += "" if unit_year == means.index[0] else ", which is taken for 1690's"
             means = means.iloc[1:] / means.iloc[0]
         elif late:
             means = pd.concat([means, pd.Series(_ASSUMED_RATE)])
             source += ", and the paper's assumption of 12.5 in 2090"
         targets[name] = means
         sources.setdefault(source, []).append(name)
+        if name == "cdr" and late:
+            targets["e0"], origin = _early_life_expectancy(frame, by, series.index[0])
+            credits += bundled().credits if origin == _BUNDLED else []
+            source = f"20-year means of {origin}, for the years before the death rates begin"
+            sources[source] = ["e0"]
     if not 1 < targets["ancient_share"].max() <= 100:
         raise InputError("Britain's ancient_share is not in per cent. Give values from 0 to 100.")
     notes += [f"Britain's {listing(names)}: {source}." for source, names in sources.items()]
@@ -159,7 +173,7 @@ def world_data(panel: Panel | None, britain: BritishData) -> WorldData:
     notes: list[str] = []
     credits: list[str] = []
     if borrowed := [column for column in _WORLD_COLUMNS if column not in own]:
-        notes.append(f"The world's {listing(borrowed)}: from the bundled data, 1950 onwards.")
+        notes.append(f"The world's {listing(borrowed)}: from the bundled data.")
         credits += bundled().credits
     columns = [p.frame.set_index(["code", "year"])[c].dropna() for c, p in sources.items()]
     series = pd.concat(columns, axis="columns").sort_index().reset_index()

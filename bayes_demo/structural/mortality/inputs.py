@@ -216,6 +216,8 @@ class Inputs:
             self._series(code, yearly.loc[:last].copy())
             for code, yearly in early.items()
             if pd.notna(yearly["cdr"].get(last))
+            # Income from before the war must not stand for the 1960s.
+            and _reaches(self._rows[code][["gdp_per_head"]].dropna(), SAMPLE_YEARS[0])
             and yearly.loc[:last, ["population", "gdp_per_head"]].notna().all(axis=None)
         ]
 

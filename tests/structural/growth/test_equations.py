@@ -75,6 +75,14 @@ def test_without_growth_the_steady_state_stays_put():
     path = bd.simulate("growth", {"mu_a": 0, "mu_b": 0, "mu_m": 0})
     np.testing.assert_allclose(path["population"], path["population"][0], rtol=1e-9)
     np.testing.assert_allclose(path["cbr"], path["cdr"], rtol=1e-9)
+    np.testing.assert_allclose(path["e0"], 1000 / path["cbr"], rtol=1e-9)
+
+
+def test_life_expectancy_follows_each_periods_survival():
+    path = solvers.britain(PUBLISHED)
+    for t in (5, 10, 16):
+        survival = reference.survival(PUBLISHED, (1 + PUBLISHED["mu_m"]) ** (20 * t))
+        assert path["e0"][t] == pytest.approx(20 * np.cumprod(survival).sum())
 
 
 @given(st.integers(0, 10_000), st.sampled_from([0.0, 900.0, 6000.0]))

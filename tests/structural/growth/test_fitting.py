@@ -38,8 +38,8 @@ def test_the_command_runs_both_stages_offline(run):
     page = (run / "report.html").read_text()
     assert all(text in page for text in ("Failed diagnostics", "Peru", "Untargeted checks"))
     assert "cut and approximate" in page
-    assert "no data on Britain" in page
-    assert pd.read_csv(run / "predictive.csv").query("assumed")["time"].tolist() == [2090, 2090]
+    assert "fitted to life expectancy" in page
+    assert pd.read_csv(run / "predictive.csv").query("assumed")["time"].tolist() == [2090]
 
 
 def test_any_country_can_be_drawn(loaded):
@@ -149,4 +149,5 @@ def test_the_long_series_give_targets_for_both_stages(reference_data):
 def test_the_specification_lists_the_default_priors():
     written = read_specification(MODELS / "growth.toml", "growth")
     defaults = default_priors(*(fitting.build(stage=stage) for stage in models.STAGES))
-    assert written["priors"] == {name: default.prior for name, default in defaults.items()}
+    always = {name: own.prior for name, own in defaults.items() if not name.startswith("e0_")}
+    assert written["priors"] == always

@@ -44,7 +44,7 @@ def test_world_targets_are_weighted_by_the_people_of_2016(world):
     assert (targeted.index[3], targeted.iloc[3]) == pytest.approx(
         (1985, births @ people / people.sum())
     )
-    assert world.targets["share_below_25"].index[0] == 1955
+    assert world.targets["share_below_25"].index[0] == 1905
     assert world.targets["share_below_25"].is_monotonic_increasing
     distances = world.countries.set_index("code")["kilometres"]
     assert list(distances[["GBR", "DNK", "CHL"]]) == pytest.approx([0, 950, 11700], rel=0.02)
@@ -82,21 +82,29 @@ def test_british_series_become_twenty_year_means_and_short_ones_are_set_aside():
     assert targets.world_data(Panel(frame), found).unit_year > 2000
 
 
-def test_offline_targets_are_data_but_for_the_papers_two_assumptions():
+def test_offline_targets_are_data_but_for_one_assumption_of_the_papers():
     offline = fitting.build().targets
-    assert {n: list(t.assumed) for n, t in offline.items() if len(t.assumed)} == {
-        "cbr": [2090],
-        "cdr": [2090],
-    }
+    assert {n: list(t.assumed) for n, t in offline.items() if len(t.assumed)} == {"cdr": [2090]}
     own = bundled().select("GBR").frame.query("1980 <= year < 2000")
     assert offline["cbr"].observed[1990] == pytest.approx(own["cbr"].mean())
-    assert min(offline[name].observed.index[0] for name in ("cbr", "cdr", "gdp_per_head")) >= 1950
+    assert max(offline[name].observed.index[0] for name in ("cbr", "e0", "gdp_per_head")) < 1820
+    assert offline["e0"].observed.index[-1] < 1950 <= offline["cdr"].observed.index[0]
+
+
+def test_own_life_expectancy_stands_in_only_until_the_death_rates_begin():
+    frame = pd.DataFrame({"code": "GBR", "year": np.arange(1860.0, 2000), "e0": 50.0, "cdr": 12.0})
+    assert "e0" not in targets.british_data(Panel(frame)).targets
+    frame.loc[frame["year"] < 1920, "cdr"] = np.nan
+    found = targets.british_data(Panel(frame)).targets["e0"]
+    assert found.to_dict() == {1870: 50, 1890: 50, 1910: 50}
 
 
 def test_recent_incomes_are_compared_in_each_draws_own_units():
+    recent = Panel(bundled().select("GBR").frame.query("year >= 1950"))
+    stages = [fitting.build(recent, stage=stage) for stage in models.STAGES]
     for mu_b in (0.005, 0.008):
-        britain, world = (bd.simulate("growth", {"mu_b": mu_b}, stage=s) for s in models.STAGES)
-        unit = np.exp(np.log(britain["gdp_per_head"]).interp(year=BRITAIN.unit_year).item())
+        britain, world = (bd.simulate(stage, {"mu_b": mu_b}) for stage in stages)
+        unit = np.exp(np.log(britain["gdp_per_head"]).interp(year=1955).item())
         for paths, name in ((britain, "gdp_per_head"), (world, "world_gdp_per_head")):
             np.testing.assert_allclose(paths[f"relative_{name}"], paths[name] / unit)
 

@@ -1,8 +1,9 @@
-"""Draw the figures that open the structural models' pages of the manual.
+"""Draw the figures that open the manual's pages, other than those on dating.
 
-Usage: python scripts/draw_structural_figures.py POSTERIOR...
+Usage: python scripts/draw_figures.py POSTERIOR...
 
-Each POSTERIOR comes from `bayes-demo calibrate MODEL --seed 1`, with no data.
+Each POSTERIOR comes from its page's command, with `--seed 1` and no data. That of the comparison
+is `bayes-demo compare models/compare_contagion.toml`.
 """
 
 import io
@@ -15,6 +16,9 @@ import bayes_demo as bd
 
 FIGURES = Path(__file__).parents[1] / "docs" / "figures"
 SHOWN = {
+    "contagion": "rivals",
+    "comparison": "ranking",
+    "fertility": "Nigeria",
     "growth": "no_skill_premium",
     "mortality": "convergence",
     "dynastic": "drivers",
