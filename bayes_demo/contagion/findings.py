@@ -21,6 +21,10 @@ NOT_CAUSE = (
     "This is association, not cause: anything that reached neighbours at about the same time, "
     "from vaccines to schooling, would look the same."
 )
+_LIKE_A_TREND = "The effect of starts anywhere cannot be told from a flexible time trend."
+# Simulated worlds with regions and no contagion may clear a test, so a narrow pass is weak.
+_FIRM = 0.99
+_WEAK = "That is weak evidence: worlds without contagion sometimes give as much."
 _TRANSITIONS = {"cbr": "fertility", "cdr": "mortality"}
 _MOSTLY_PRIOR = 0.7  # A posterior this wide beside its prior owes half of its precision to it.
 
@@ -47,14 +51,17 @@ def verdict(tests: pd.DataFrame) -> str:
     if not (anywhere["converged"].all() and near["converged"].all()):
         return "No verdict on contagion: its tests did not converge. Fit again with more draws."
     worldwide = (anywhere["low"] > 0).any()
-    aside = " The effect of starts anywhere cannot be told from a time trend." * (not worldwide)
+    aside = "" if worldwide else f" {_LIKE_A_TREND}"
     hardest = near.drop_duplicates("starts", keep="last")
     if len(clear := hardest[hardest["low"] > 0]):
         given = "the year and the region" if _by_region(clear) else "the year"
         chances = listing(map(format_probability, clear["p_positive"]))
+        weak = f" {_WEAK}" if clear["p_positive"].max() < _FIRM else ""
+        others = hardest.drop(clear.index)
+        but = f", but not clearly in those {_kinds(others)}" if len(others) else ""
         return (
             f"Given {given}, transitions tend to start sooner after starts in countries "
-            f"{_kinds(clear)} (probability {chances}, in this model).{aside}"
+            f"{_kinds(clear)} (probability {chances}, in this model){but}.{weak}{aside}"
         )
     if len(clear := near[near["low"] > 0]):
         return (

@@ -83,7 +83,11 @@ DEFAULT_PRIORS = {
 # Each of these is the prior of several parameters, called such as `region_effect[Caribbean]`.
 TIME_EFFECT, REGION_EFFECT, NEAR_EFFECT = "time_effect", "region_effect", "near_effect"
 RIVAL_PRIORS = {
-    "year": _COVARIATE,
+    "year": Default(
+        Prior("Normal", mu=0, sigma=10),
+        "Centred on no trend, and wide: a standard deviation of the years may be over a century, "
+        "and a trend that the prior held back would pass for contagion.",
+    ),
     TIME_EFFECT: Default(
         Prior("Normal", mu=0, sigma=1.5),
         "Centred on no change; the calendar alone may move the odds twelvefold in a decade.",
@@ -168,7 +172,7 @@ class Terms:
 
     def default_priors(self) -> dict[str, Default]:
         def default(name: str) -> Default:
-            if name in self.effects:
+            if name in self.effects or (name == "year" and name in self.covariates):
                 return RIVAL_PRIORS[self.prior_name(name)]
             return DEFAULT_PRIORS.get(name, _COVARIATE if name in self.covariates else _CLOSENESS)
 

@@ -106,8 +106,9 @@ def findings(borrowed: str, table: pd.DataFrame | None) -> list[str]:
     sentences = [warning]
     if ranges:
         sentences.append(
-            "Over this fit and two more, with priors twice as wide and moved down or up by a "
-            f"standard deviation, the central estimates are: {'; '.join(ranges)}."
+            "Over this fit and two more, with the priors of the paper's parameters twice as wide "
+            "and moved down or up by a standard deviation, and all others unchanged, the central "
+            f"estimates are: {'; '.join(ranges)}."
         )
     if unsupported:
         which = "; ".join(unsupported) if ranges else "any result"

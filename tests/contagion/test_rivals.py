@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit
 
 import bayes_demo as bd
 from bayes_demo.contagion import hazard
@@ -29,6 +30,17 @@ def test_a_world_with_a_trend_and_no_contagion_is_not_taken_for_contagion():
     assert "do not show contagion" in verdict(table.assign(converged=True))
 
 
+def test_a_straight_trend_is_not_taken_for_contagion_over_five_centuries():
+    years, rng = np.arange(1500, 2001), np.random.default_rng(1)
+    codes = [f"unit {i}" for i in range(60)]
+    begun = rng.random((len(codes), len(years))) < expit(0.06 * (years - 2000))
+    dates = pd.DataFrame({"code": codes, "start": years[begun.argmax(axis=1)]})
+    frame = pd.DataFrame({"code": codes * 2, "year": np.repeat([1500, 2000], len(codes))})
+    panel = bd.Panel(frame.assign(gdp_per_head=np.tile(rng.lognormal(7.5, 0.3, len(codes)), 2)))
+    [test] = put_to_the_tests(panel, dates, 2, slice(1)).itertuples()
+    assert test.allowing_for == "a straight time trend" and test.low < 0 < test.high
+
+
 def test_contagion_between_neighbours_is_found_given_the_year():
     table = put_to_the_tests(*contagious_world(), 4, slice(-1, None))
     assert verdict(table.assign(converged=True)).startswith("Given the year, transitions")
@@ -39,7 +51,8 @@ def test_contagion_between_neighbours_is_found_given_the_year():
     ("lows", "converged", "words"),
     [
         ((1, -1, 1, 1), True, "Given the year and the region"),
-        ((1, -1, 1, 1), True, "(probability 97%, in this model). The effect of starts anywhere"),
+        ((1, -1, 1, 1), True, "(probability 97%, in this model). That is weak evidence"),
+        ((1, -1, 1, 1), True, "cannot be told from a flexible time trend"),
         ((1, -1, 1, -1), True, "cannot tell contagion from lasting differences"),
         ((1, 1, -1, -1), True, "Near countries do not clearly matter"),
         ((1, -1, -1, -1), True, "do not show contagion"),

@@ -93,7 +93,7 @@ def periods(panel: Panel, smoothing: int, selection: str) -> tuple[pd.DataFrame,
     table["fitted"] = table[held].notna().all(axis=1) & ~table["e0_assumed"]
     fitted = table.index[table["fitted"]]
     _check_span(fitted, listing(held))
-    if absent := [f"{n} ({REGRESSORS[n][0]})" for n in REGRESSORS if n not in held]:
+    if absent := [columns[0] for name, columns in REGRESSORS.items() if name not in held]:
         notes.append(f"The data lack {listing(absent)}, so the regressions go without.")
     notes.append(
         f"Prices are recovered for the periods around {years[0]}-{years[-1]} and the regressions "
