@@ -222,14 +222,16 @@ class GrowthCalibration(Calibration):
             draws, seen = self._dispersion()
             table = self.untargeted(interval).dropna(subset="data")
             missed = ~table["data"].between(table["low"], table["high"])
-            trends = table[missed & (table["data"] * table["median"] < 0)]["check"].unique()
-            signs = f" For {listing(trends)} its median has the wrong sign." if len(trends) else ""
+            opposed = table[missed & (table["data"] * table["median"] < 0)]["meaning"].unique()
+            named = listing(f'"{meaning}"' for meaning in opposed)
+            signs = f" Model and data differ in sign for {named}." if len(opposed) else ""
             findings += [
                 "With countries that differ only in distance from London, log GDP per head has a "
                 f"standard deviation of {in_words(draws, interval, '.2f')} in {seen['year']:.0f}, "
                 f"against {seen['observed']:.2f} in the data.",
                 f"Of {len(table)} statistics of countries' transitions that were not targets, "
-                f"{missed.sum()} lie outside the model's interval.{signs}",
+                f"{missed.sum()} lie outside the model's interval, which allows for no error in "
+                f"the data.{signs}",
             ]
         return findings + super()._findings(interval)
 
@@ -273,7 +275,7 @@ class GrowthCalibration(Calibration):
             f"Income and schooling too. country_paths.csv has every country.{derived}",
         )
         world: list[Block] = [
-            picture("dispersion", "Not a target (figure 23). All countries were alike in 1690."),
+            picture("dispersion", "Not a target (figure 23). The model starts all alike in 1690."),
             picture(
                 "countries",
                 "Countries differ only in distance from London (figure 24). The bands leave out "

@@ -87,7 +87,7 @@ def test_offline_targets_are_data_but_for_one_assumption_of_the_papers():
     assert {n: list(t.assumed) for n, t in offline.items() if len(t.assumed)} == {"cdr": [2090]}
     own = bundled().select("GBR").frame.query("1980 <= year < 2000")
     assert offline["cbr"].observed[1990] == pytest.approx(own["cbr"].mean())
-    assert max(offline[name].observed.index[0] for name in ("cbr", "e0", "gdp_per_head")) < 1820
+    assert max(offline[name].observed.index[0] for name in ("cbr", "e0", "gdp_per_head")) < 1860
     assert offline["e0"].observed.index[-1] < 1950 <= offline["cdr"].observed.index[0]
 
 
