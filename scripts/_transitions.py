@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from joblib.externals.loky import get_reusable_executor
 from scipy.signal import lfilter
 
 import bayes_demo as bd
@@ -19,13 +20,23 @@ from bayes_demo.arrays import FloatArray
 ROOT = Path(__file__).resolve().parent.parent
 
 
-def reference_panel(*extra_files: str) -> bd.Panel:
-    """The long panel to 2016, for the paper's 186 countries."""
+def reference_file(*parts: str) -> Path:
     folder = os.environ.get("BAYES_DEMO_REFERENCE_DATA")
     if not folder:
-        sys.exit("Set BAYES_DEMO_REFERENCE_DATA to the folder that holds tidy/vital_rates.csv.")
-    panel = bd.read(*(Path(folder, "tidy", name) for name in ("vital_rates.csv", *extra_files)))
+        sys.exit(f"Set BAYES_DEMO_REFERENCE_DATA to the folder that holds {Path(*parts)}.")
+    return Path(folder, *parts)
+
+
+def reference_panel(*extra_files: str) -> bd.Panel:
+    """The long panel to 2016, for the paper's 186 countries."""
+    panel = bd.read(*(reference_file("tidy", name) for name in ("vital_rates.csv", *extra_files)))
     return panel.select(list(bd.published_dates()["code"].unique()), until=2016)
+
+
+def un_estimates() -> pd.DataFrame:
+    """World Population Prospects 2024, by `code` and year, without its projections."""
+    frame = pd.read_csv(reference_file("tidy", "wpp2024_annual.csv"))
+    return frame[frame["projection"] == 0].rename(columns={"iso3": "code"})
 
 
 @dataclass
@@ -39,7 +50,7 @@ class Cost:
 
 @contextmanager
 def timed() -> Iterator[Cost]:
-    """Counts this process with its threads, and any children that finish inside the block."""
+    """Counts this process with its threads and its workers."""
 
     def cpu() -> float:
         usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
@@ -47,6 +58,7 @@ def timed() -> Iterator[Cost]:
 
     cost, cpu_before, wall_before = Cost(), cpu(), time.perf_counter()
     yield cost
+    get_reusable_executor().shutdown()  # Workers count only once they have ended.
     cost.cpu, cost.wall = cpu() - cpu_before, time.perf_counter() - wall_before
 
 

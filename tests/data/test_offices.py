@@ -2,6 +2,8 @@
 
 import csv
 import io
+import os
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -26,6 +28,7 @@ WONDER = (
     "Notes,Year,Year Code,State,State Code,Deaths,Population,Crude Rate\n"
     ",2001,2001,Georgia,13,64000,8000000,800.0\n"
     ",2001,2001,Arizona,04,Suppressed,5000000,Unreliable\n"
+    ",2002 (provisional and partial),2002,Georgia,13,9000,8000000,112.5\n"
     "Total,2001,2001,,,117000,13000000,900.0\nTotal,,,,,117000,13000000,900.0\n"
     "---\nDataset: Deaths\n"
 )
@@ -128,6 +131,59 @@ FILES = {
     "burials.csv": (
         "parish,year,deaths\nEd,1800,30\nEd,1801,31\n,,61\n",
         {"deaths": {("Ed", 1800): 30, ("Ed", 1801): 31}},
+    ),
+    "coded.csv": (
+        "Region - region,Tid - year,ContentsCode - contents,TAB1\n"
+        "00 - Sweden,2020 - 2020,B1 - Live births,990\n"
+        "03 - Uppsala,2020 - 2020,B1 - Live births,40\n",
+        {"births": {("SWE", 2020): 990, ("03 Uppsala", 2020): 40}},
+    ),
+    "double.csv": (
+        "Region,region,men Births 2020,women Births 2020\n0114,Väsby,30,29\n0115,Täby,20,19\n",
+        {"men_births": {("Väsby", 2020): 30, ("Täby", 2020): 20},
+         "women_births": {("Väsby", 2020): 29, ("Täby", 2020): 19},
+         "births": {("Väsby", 2020): 59, ("Täby", 2020): 39}},
+    ),
+    "pivot.csv": (
+        "Country,Year,Births\nChad,1900,30\nChad Total,,30\nMali,1900,10\nMali Total,,10\n"
+        "Grand Total,,40\n",
+        {"births": {("TCD", 1900): 30, ("MLI", 1900): 10}},
+    ),
+    "birth_rates.csv": (
+        "year,FI,NO\n1900,32,29\n", {"cbr": {("FIN", 1900): 32, ("NOR", 1900): 29}},
+    ),
+    "Wales.csv": (
+        'Year,Total Fertility Rate (TFR)1,"Crude Birth Rate (CBR): all births per 1,000 '
+        'population of all ages"\n2010,1.9,11.5\n',
+        {"cbr": {("Wales", 2010): 11.5}, "tfr": {("Wales", 2010): 1.9}},
+    ),
+    "genesis.csv": (
+        "Gestorbene: Deutschland,,\n,männlich,weiblich\n1950,400,380\n1951,410,385\n____\n"
+        "Stand: 01.01.2024\n",
+        {"deaths_male": {("DEU", 1950): 400, ("DEU", 1951): 410},
+         "deaths_female": {("DEU", 1950): 380, ("DEU", 1951): 385},
+         "deaths": {("DEU", 1950): 780, ("DEU", 1951): 795}},
+    ),
+    "defunciones.csv": (
+        "Kod,Provincias,Periodo,Defunciones\n3,Soria,2021,950\n4,Lugo,2021,5.120\n",
+        {"deaths": {("Soria", 2021): 950, ("Lugo", 2021): 5120}},
+    ),
+    "France.csv": (
+        "Année,Espérance de vie à la naissance,Mortalité infantile (pour 1 000 enfants nés vivants)"
+        "\n1950,66.5 [66.1-66.9],52\n",
+        {
+            "e0": {("FRA", 1950): 66.5},
+            "imr": {("FRA", 1950): 52},
+            "mortalite_infantile_pour_1_000_enfants_nes_vivants": {("FRA", 1950): 52},
+        },
+    ),
+    "infant_mortality.csv": ("country,1950\nChad,190\n", {"imr": {("TCD", 1950): 190}}),
+    "InfantMortality2010.csv": (
+        "country,Year,Mortality\nChad,1950,90\n", {"imr": {("TCD", 1950): 90}},
+    ),
+    "chart.csv": (
+        "Entity,Code,Year,Under-five mortality rate\nChad,TCD,1990,21.5\n",
+        {"u5mr": {("TCD", 1990): 215}},
     ),
     "owid.csv": (
         "Entity,Code,Year,Death rate\nNorway,NOR,2023,8\nNorway,NOR,2024,8.1\n",
@@ -271,8 +327,53 @@ def test_a_file_that_yields_nothing_is_an_error(write):
         read(write("country,year,comment,flag\nChad,1950,words,1\n"))
     with pytest.raises(InputError, match="yields no values"):
         read(write("country,year,cbr\nChad,1950,: c\n"))
-    with pytest.raises(InputError, match="yield no values for cbr"):
-        read(write("country,year,wage\nChad,1950,3\n", "folder/a.csv").parent, needs=["cbr"])
+    panel = read(write("country,year,wage\nChad,1950,3\n", "folder/a.csv").parent, needs=["cbr"])
+    with pytest.raises(InputError, match="lack cbr, needed for this model; they hold wage"):
+        panel.require("cbr")
+
+
+@pytest.mark.parametrize(
+    ("name", "kinds", "last"),
+    [
+        ("un_yearbook_area_code.csv", {"AFG": "country", "SWE": "country", "WLD": "aggregate"},
+         {"population": 6900.1e6}),
+        ("scb_sex.csv", {"scb sex": "other"}, {"births": 64_000}),
+        ("eurostat_2_0_both.csv", {"DEU": "country", "EA20": "aggregate"}, {"cbr": 18.1}),
+        ("ons_rates.csv", {"GBR": "country", "Wales": "other"}, {"cbr": 9.3}),
+        ("hfd_totbirthsRR.txt", {"DEU": "country", "GBR": "country"}, {"births": 129_000}),
+        ("unpopulation_dataportal_20250101.csv", {}, {"year": 2023, "population": 10.4e6}),
+        ("owid_source_in_heading.csv", {}, {"cbr": 37.1, "cdr": 31.1}),
+        ("wpp_r_cbr.txt", {"FSM": "country", "Micronesia (UN)": "aggregate"}, {"cbr": 36.3}),
+        ("ine_provincia_births.csv", {"02 Albacete": "other", "Total": "aggregate"},
+         {"births": 16_000}),
+        ("nz_infoshare.csv", {}, {"age": 1, "deaths": 9}),
+        ("iceland_ages.csv", {}, {"age": 2, "deaths": 1}),
+        ("oecd_baseline.csv", {"NLD": "country"}, {"year": 1952, "population": 10_100_500}),
+        ("wonder_year.txt", {}, {"year": 2001, "cdr": 8.4946}),
+        ("wikipedia_value_mark.csv", {"SWE": "country"}, {"cbr": 26.5}),
+    ],
+)  # fmt: skip
+def test_the_reference_inputs(name, kinds, last):
+    path = Path(os.environ.get("BAYES_DEMO_REFERENCE_DATA", "absent/data")).parent / "inputs" / name
+    if not path.is_file():
+        pytest.skip("needs the folder inputs beside BAYES_DEMO_REFERENCE_DATA")
+    panel = read(path)
+    assert panel.units["kind"][list(kinds)].to_dict() == kinds
+    row = panel.tables.get("deaths_by_age", panel.frame).iloc[-1]
+    assert row[list(last)].to_dict() == pytest.approx(last, rel=1e-5)
+
+
+def test_a_footer_is_not_a_list_of_empty_units(write):
+    panel = read(write("region,1990,1991\nOtago,900,910\nNelson,,\nSymbols:,,\nP provisional,,\n"),
+                 indicator="births")  # fmt: skip
+    assert "table.csv: skipped 1 unit with no values: Nelson." in panel.notes
+
+
+def test_a_vague_heading_is_named_and_a_declared_one_is_not_read_twice(write):
+    notes = read(write("country,year,Mortality\nChad,1950,28\n")).notes
+    assert "took 'Mortality' for cdr" in " ".join(notes)
+    path = write("country,year,cbr\nChad,1950,28\n")
+    assert read(path, indicator="cbr=cdr", needs=["cbr", "cdr"]).indicators == ("cdr",)
 
 
 def test_empty_units_and_unused_columns_are_named(write):

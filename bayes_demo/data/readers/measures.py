@@ -53,7 +53,8 @@ class Rows:
         if not is_rate and cells.dtype == "str":
             cells = cells.str.removesuffix("%")
         whole = (count_and_sex(meaning.name)[0] or meaning.name) in COUNTS and meaning.scale == 1
-        found = parse.read_numbers(cells, self.decimal, never_grouped=is_rate)
+        decimal = "," if whole and _points_group_digits(cells) else self.decimal
+        found = parse.read_numbers(cells, decimal, never_grouped=is_rate)
         if found.unreadable.any():
             first = int(found.unreadable.argmax())
             per_cent = is_rate and "%" in str(cells.iloc[first])
@@ -193,6 +194,14 @@ class Rows:
 
 _UNIT_KEYS = ("code", "origin", "destination")
 _PART_OF_YEAR = {2: "half", 4: "quarter", 12: "month", 52: "week", 365: "a day of month"}
+
+
+def _points_group_digits(cells: pd.Series) -> bool:
+    """Whoever wrote 1.400 as a decimal would not write 950 without its zeros."""
+    if cells.dtype != "str" or not cells.str.fullmatch(r"\d+\.\d\d0").any():
+        return False
+    ungrouped = cells.str.match(r"\d{4}").any() or parse.decimal_sign(cells) == "."
+    return bool(cells.str.fullmatch(r"[1-9]\d{0,2}").any() and not ungrouped)
 
 
 def count_and_sex(name: str) -> tuple[str, str]:

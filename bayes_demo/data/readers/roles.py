@@ -42,6 +42,10 @@ def sample(column: pd.Series) -> list[str]:
     return [text for text in texts if not parse.is_blank(text)]
 
 
+def filled_cells(cells: pd.DataFrame) -> pd.Series:
+    return (cells.notna() & (cells != "")).sum(axis="columns")
+
+
 def _most(texts: list[str], test: Callable[[str], object]) -> bool:
     return 2 * sum(bool(test(text)) for text in texts) > len(texts)
 
@@ -86,6 +90,8 @@ def _fits(role: str, heading: str, column: pd.Series) -> bool:
         return bool(texts) and not (is_vague and kind_of(texts) not in ("", "part"))
     if role == "age":
         return any(labels.read_age(text) >= 0 for text in texts)
+    if role == "method":
+        return is_text(column)
     if role == "indicator":
         return is_text(column) and kind_of(texts) != "unit of measure"
     if role == "part":
@@ -146,6 +152,11 @@ def _settle_places(sheet: Sheet, roles: Roles, locals_: list[str]) -> None:
         for other in finest[1:]:
             if len(cells[[finest[0], other]].drop_duplicates()) > cells[finest[0]].nunique():
                 roles.setdefault("within", other)
+        named = [
+            h for h in finest if plain_words(h) == plain_words(finest[0]) and is_text(cells[h])
+        ]
+        if named and not is_text(cells[finest[0]]) and not roles.keys() & {"code", "name"}:
+            roles.update(code=roles.pop("local"), name=named[0])  # "Region" beside "region"
 
     local, country = roles.get("local"), roles.get("code") or roles.get("name")
     if local and country:
@@ -200,8 +211,9 @@ def guess_year(sheet: Sheet, roles: Roles) -> None:
         roles["year"] = "(period)"
         sheet.cells["(period)"] = (first + "-" + last).str.strip("-")
         return
+    body = sheet.cells[filled_cells(sheet.cells) > 1]  # without the footers
     for heading in sorted(free_columns(sheet, roles), key=words.is_auxiliary):
-        texts = [text for text in sample(sheet.cells[heading]) if re.search(r"\d", text)]
+        texts = [text for text in sample(body[heading]) if re.search(r"\d", text)]
         years = np.array([times.read_time(text).first for text in texts if len(text) < 30])
         if meaning_of(heading).known or len(years) < (1 if "Unnamed" in heading else 2):
             continue

@@ -4,9 +4,10 @@ A label is judged by the company it keeps: Georgia among American states is a st
 among parish numbers is not Afghanistan.
 """
 
+import itertools
 import re
-import unicodedata
 from collections import Counter
+from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
@@ -78,7 +79,9 @@ def identify(sheet: Sheet, roles: Roles) -> tuple[pd.Categorical, pd.DataFrame]:
     if headings:
         codes, names = _in_common_terms(sheet, labels["code"], labels["name"])
         local = role_of(roles.get("name", ""))[0] == "local"
-        units = _within_countries(_resolve(sheet, codes, names, headings, local), places)
+        # What is said of the larger places' labels is of no interest if none is a unit.
+        noted = replace(sheet, notes=[]) if all(places) else sheet
+        units = _within_countries(_resolve(noted, codes, names, headings, local), places)
     else:
         units = _resolve(sheet, labels["code"], places, countries.plain_words(roles["local"]), True)
     blank = np.array([not unit.code for unit in units])[combined]
@@ -97,6 +100,7 @@ def keep_rows(sheet: Sheet, roles: Roles, kept: BoolArray, lacking: str) -> None
         left, gone = (parse.distinct(sheet.cells[heading][rows])[1] for rows in (kept, ~kept))
         staying = {countries.plain_words(label) for label in left} | {""}
         # Footers and second rows of headings stand in the same column.
+        gone = list(itertools.takewhile(lambda label: not label.endswith(":"), gone))
         lost = [
             label
             for label in gone
@@ -111,7 +115,7 @@ def keep_rows(sheet: Sheet, roles: Roles, kept: BoolArray, lacking: str) -> None
 
 def _tidied(labels: list[str]) -> list[str]:
     """Labels without stray spaces, and in one spelling where they differ only by case or a mark."""
-    clean = [" ".join(unicodedata.normalize("NFC", label).split()) for label in labels]
+    clean = [" ".join(label.split()) for label in labels]
     present = set(clean)
     for i, label in enumerate(clean):
         bare = parse.without_marks(label)
@@ -305,6 +309,7 @@ def _unit_of_whole_sheet(sheet: Sheet) -> Unit:
         if match and (match.certain or in_full) and not word_of_name:
             return Unit(match.code, countries.country_table().at[match.code, "name"], "country")
     label = own[0] or own[1] or "unnamed"
+    label = label if re.search(r"[^\W\d]", label) else sheet.tab or stem
     return Unit(label, label, "other")
 
 
