@@ -6,9 +6,9 @@
     python scripts/validate_contagion.py dates FOLDER POSTERIOR
 
 `paper` needs the Maddison Project's GDP and population, and a pairs table with distance,
-language, religion and legal origin. `coverage` draws starts for the bundled countries.
-`priors` repeats the default run under other priors. `dates` prints every figure in the manual
-that depends on a dating run.
+language, religion and legal origin. `coverage` draws starts for the bundled countries from 1950.
+`priors` repeats the default run under other priors. `dates` fits the starts and the onsets
+of a dating run.
 """
 
 import argparse
@@ -59,7 +59,9 @@ def paper(folder: str) -> None:
 
 
 def coverage(worlds: int) -> None:
-    fit = bd.fit_contagion(**BRIEF)
+    whole = bd.bundled()
+    recent = bd.Panel(whole.frame.query("year >= 1950"), tables={"pairs": whole.tables["pairs"]})
+    fit = bd.fit_contagion(recent, **BRIEF)  # The span for which the true intercepts were set.
     world, real, terms = fit._outcomes.world, fit._outcomes.starts, fit._terms
     rng = np.random.default_rng(1)
     for name, truth in TRUTHS.items():

@@ -67,7 +67,10 @@ def findings(fit: "EffectiveFertility", interval: float) -> list[str]:
         doubt = ""
         if "p_below_replacement" in units:
             close = units["p_below_replacement"].between(0.05, 0.95).sum()
-            doubt = f"; for {counted(close, 'unit')} the answer turns on future mortality (a chance of 5% to 95%)"
+            doubt = (
+                f"; for {counted(close, 'unit')} the answer turns on future mortality (a chance "
+                "of 5% to 95%)"
+            )
         lines.append(f"{below} have reproductive effective fertility below 1{doubt}.")
     if derived_years := int((tables["fertility"]["tfr_source"] != "given").sum()):
         lines.append(
