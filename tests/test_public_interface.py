@@ -12,7 +12,7 @@ from bayes_demo.cli import build_parser
 from bayes_demo.families import FAMILIES
 
 PINNED = Path(__file__).with_name("public_interface.json")
-FIXTURES = Path(__file__).parent / "fixtures" / "format_1"
+FIXTURES = Path(__file__).parent / "fixtures"
 COMMON = {"seed", "draws", "chains", "interval", "workers", "progress", "scheduler", "checkpoint"}
 
 
@@ -51,11 +51,12 @@ def interface():
         found[name] = [flag for action in parser._actions for flag in action.option_strings]
     for name, family in FAMILIES.items():
         found[f"specification of {name}"] = list(arguments(family.fit))
-    for path in sorted(FIXTURES.glob("*.nc")):
-        fit = bd.load(path)
-        found[f"result {path.stem}"] = [*members(type(fit)), *(f"prior {k}" for k in fit.priors)]
+    for path in sorted(FIXTURES.glob("format_*/*.nc")):
+        fit, version = bd.load(path), path.parent.name
+        name = f"result {path.stem}" + (f" of {version}" if version != "format_1" else "")
+        found[name] = [*members(type(fit)), *(f"prior {k}" for k in fit.priors)]
         for table, frame in fit._tables(0.9).items():
-            found[f"result {path.stem}: {table}.csv"] = [f"{c}@{i}" for i, c in enumerate(frame)]
+            found[f"{name}: {table}.csv"] = [f"{c}@{i}" for i, c in enumerate(frame)]
     return found
 
 

@@ -178,7 +178,6 @@ class Comparison(Posterior):
             f"Each model predicted {scores.attrs['scheme']} from the rest of the data: "
             f"{counted(scores.sizes['unit'], 'unit')}, one at a time. The best of these "
             "models may still be a poor one.",
-            *self._cautions(),
         ]
         if skipped := json.loads(scores.attrs["skipped"]):
             sentences.append(f"Left out, as they could not be fitted: {listing(skipped)}.")

@@ -51,10 +51,12 @@ class Stretches:
         when = rows["time"].map(" {:.10g}".format).replace(" nan", "")
         first, last = (when.groupby([name, stretch]).transform(end) for end in ("first", "last"))
         span = first.where(first == last, first + " to" + last)
-        self.rows = targets.assign(name=name + when, unit=name + span)  # NaN where not scored.
+        self.rows = targets.assign(name=name + when, unit=name + span, cluster=name)  # Or NaN.
 
     def held_out(self, *, refit: bool) -> HeldOut:
-        table = self.rows[["unit", "name", "observed"]].set_axis(["unit", "label", "value"], axis=1)
+        """Stretches of one series form a cluster, since their scores are not independent."""
+        table = self.rows[["unit", "name", "observed", "cluster"]]
+        table = table.rename(columns={"name": "label", "observed": "value"})
         if (table := table.dropna(subset="unit").reset_index(drop=True)).empty:
             raise InputError("Every target of this fit is assumed, so there are no data to score.")
         refits = self.refit if refit else None

@@ -74,7 +74,9 @@ def test_assumed_values_are_marked_and_never_scored():
     model = replace(model, solve=lambda p: toys.solve_line(p) | {"final": p["slope"]})
     fit = bd.calibrate(model, draws=20, chains=2, **QUICK)
     assert "2 are assumptions, not data: y in 80; final" in repr(fit)
-    assert list(fit._held_out().observations["label"]) == [f"y {t:g}" for t in toys.YEARS[:5]]
+    scored = fit._held_out().observations
+    assert list(scored["label"]) == [f"y {t:g}" for t in toys.YEARS[:5]]
+    assert set(scored["cluster"]) == {"y"}
     errors, seen = fit._fit_table(0.9), fit._predictive(0.9).head(5)
     assert errors[["observations", "assumed"]].to_numpy().tolist() == [[5, 1], [0, 1]]
     assert errors["rms_error"][0] == pytest.approx(
