@@ -25,13 +25,13 @@ _HOMES = {
     "transition_model": "transition.fitting",
     "load": "families",
     "Prior": "inference.priors",
-    "calibrate": "structural.api",
-    "calibration_model": "structural.api",
-    "simulate": "structural.api",
-    "Parameter": "structural.model",
-    "StructuralModel": "structural.model",
-    "Target": "structural.model",
-    "compare": "comparing",
+    "calibrate": "structural.calibration.fitting",
+    "calibration_model": "structural.calibration.fitting",
+    "simulate": "structural.calibration.fitting",
+    "Parameter": "structural.calibration.description",
+    "StructuralModel": "structural.calibration.description",
+    "Target": "structural.calibration.description",
+    "compare": "comparison.fitting",
     "contagion_model": "contagion.fitting",
     "fit_contagion": "contagion.fitting",
     "InputError": "errors",
@@ -66,7 +66,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from bayes_demo.comparing import compare
+    from bayes_demo.comparison.fitting import compare
     from bayes_demo.contagion.fitting import contagion_model, fit_contagion
     from bayes_demo.data import Panel, bundled, published_dates, read
     from bayes_demo.data.downloads import download
@@ -75,8 +75,8 @@ if TYPE_CHECKING:
     from bayes_demo.fertility.fitting import effective_fertility, mortality_projection_model
     from bayes_demo.inference.posterior import Posterior, write_report
     from bayes_demo.inference.priors import Prior
-    from bayes_demo.structural.api import calibrate, calibration_model, simulate
-    from bayes_demo.structural.model import Parameter, StructuralModel, Target
+    from bayes_demo.structural.calibration.description import Parameter, StructuralModel, Target
+    from bayes_demo.structural.calibration.fitting import calibrate, calibration_model, simulate
     from bayes_demo.transition.fitting import date_transitions, transition_model
 
 

@@ -45,11 +45,13 @@ class Family:
 FAMILIES = {
     "transition": Family("transition.fitting:date_transitions", "transition.fitting:restore"),
     "contagion": Family("contagion.fitting:fit_contagion", "contagion.result:ContagionPosterior"),
-    "comparison": Family("comparing:compare_set", "inference.comparison:Comparison"),
+    "comparison": Family("comparison.fitting:compare_set", "comparison.result:Comparison"),
     "fertility": Family(
         "fertility.fitting:effective_fertility", "fertility.result:EffectiveFertility"
     ),
-    "structural": Family("structural.api:calibrate_own", "structural.result:Calibration"),
+    "structural": Family(
+        "structural.calibration.fitting:calibrate_own", "structural.calibration.result:Calibration"
+    ),
     "growth": Family("structural.growth.fitting:fit", "structural.growth.fitting:restore"),
     "mortality": Family("structural.mortality.fitting:fit", "structural.mortality.fitting:restore"),
     "dynastic": Family("structural.dynastic.fitting:fit", "structural.dynastic.fitting:restore"),

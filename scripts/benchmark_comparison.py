@@ -9,7 +9,7 @@ import sys
 import time
 
 import bayes_demo as bd
-from bayes_demo.inference.comparison_scores import score_all
+from bayes_demo.comparison.scores import score_all
 from bayes_demo.inference.sampling import Sampling
 
 

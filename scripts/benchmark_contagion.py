@@ -16,8 +16,8 @@ import pymc as pm
 import pytensor.tensor as pt
 
 import bayes_demo as bd
+from bayes_demo.contagion.equations import at_risk, half_world_weights
 from bayes_demo.contagion.fitting import NEEDS
-from bayes_demo.contagion.hazard import at_risk, half_world_weights
 from bayes_demo.contagion.model import build_model, create_parameter
 from bayes_demo.contagion.result import ContagionPosterior
 from bayes_demo.contagion.sampler import Density

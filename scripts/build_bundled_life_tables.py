@@ -16,7 +16,7 @@ from build_bundled_data import annual_estimates, code_of
 from bayes_demo.arrays import FloatArray
 from bayes_demo.data import bundled, read
 from bayes_demo.data.bundled_ages import FILE, pack
-from bayes_demo.fertility.survival import infant_hazard
+from bayes_demo.demography.survival import infant_hazard
 from bayes_demo.files import atomic_path
 
 LAST_ESTIMATE = 2023  # Of World Population Prospects 2024. Later years are its medium variant.

@@ -18,7 +18,7 @@ from scipy import stats
 from bayes_demo.inference.diagnostics import converged
 from bayes_demo.inference.sampling import UNCOMPILED, Sampling, usable_cores
 from bayes_demo.report.style import BLUE, GREY, new_figure, styled
-from bayes_demo.transition.curve import Variant
+from bayes_demo.transition.equations import Variant
 from bayes_demo.transition.indicators import KNOWN
 from bayes_demo.transition.priors import resolve_priors
 from bayes_demo.transition.sampling import Job, sample_countries

@@ -18,8 +18,8 @@ import numpy as np
 import pandas as pd
 
 import bayes_demo as bd
-from bayes_demo.contagion.dates import EVENTS
 from bayes_demo.contagion.fitting import NEEDS
+from bayes_demo.contagion.inputs.dates import EVENTS
 from bayes_demo.contagion.published import published_estimates
 from bayes_demo.contagion.sampler import sample_hazard
 from bayes_demo.contagion.simulation import simulate_starts

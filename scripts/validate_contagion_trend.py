@@ -16,10 +16,10 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 import bayes_demo as bd
-from bayes_demo.contagion.dates import StartDates
 from bayes_demo.contagion.effects import Hazard, regions_of
-from bayes_demo.contagion.findings import verdict
 from bayes_demo.contagion.fitting import NEEDS
+from bayes_demo.contagion.inputs.dates import StartDates
+from bayes_demo.contagion.report.findings import verdict
 from bayes_demo.contagion.rivals import fit_rivals, rival_table, rivals_of
 from bayes_demo.contagion.simulation import simulate_starts
 from bayes_demo.contagion.terms import DEFAULT_PRIORS, RIVAL_PRIORS

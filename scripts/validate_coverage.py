@@ -12,7 +12,7 @@ from scipy.ndimage import uniform_filter1d
 
 import bayes_demo as bd
 from bayes_demo.arrays import FloatArray
-from bayes_demo.transition.curve import ramp, s_curve
+from bayes_demo.transition.equations import ramp, s_curve
 
 SERIES = 250
 YEARS = np.arange(1850, 2017)

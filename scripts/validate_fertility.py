@@ -14,12 +14,13 @@ import pandas as pd
 
 import bayes_demo as bd
 from bayes_demo.data import bundled, read
-from bayes_demo.fertility import holdout, model
+from bayes_demo.demography.survival import WORKING_AGES
+from bayes_demo.fertility import model
+from bayes_demo.fertility.equations import Spans
 from bayes_demo.fertility.fitting import NEEDS
-from bayes_demo.fertility.measures import Spans
-from bayes_demo.fertility.projection import run_chain
-from bayes_demo.fertility.study import Study
-from bayes_demo.fertility.survival import WORKING_AGES
+from bayes_demo.fertility.inputs.countries import Study
+from bayes_demo.fertility.projection import backtest
+from bayes_demo.fertility.projection.fitting import run_chain
 from bayes_demo.inference.diagnostics import convergence_check, parameter_table
 from bayes_demo.inference.execution import run_pieces
 from bayes_demo.inference.priors import merge_priors
@@ -45,9 +46,9 @@ def report(study: Study, until: int, sampling: Sampling) -> None:
     divergences = int(statistics["diverging"].sum())
     verdict = convergence_check(checks, list(checks["parameter"]), "parameters", divergences)
     print(f"\nFitted up to {until}. {verdict}")
-    print(holdout.coverage(cases, INTERVAL).round(3).to_string(index=False))
+    print(backtest.coverage(cases, INTERVAL).round(3).to_string(index=False))
 
-    own = cases[cases["measure"] == holdout.PERIOD]
+    own = cases[cases["measure"] == backtest.PERIOD]
     tail = (1 - INTERVAL) / 2
     inside = own["rank"].between(tail, 1 - tail)
     by_region = inside.groupby(own["code"].map(study.pool_regions)).mean()

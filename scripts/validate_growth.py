@@ -15,10 +15,12 @@ import pandas as pd
 
 import bayes_demo as bd
 from bayes_demo.inference.sampling import Sampling
-from bayes_demo.structural import carrying, sampler
-from bayes_demo.structural.density import Density
-from bayes_demo.structural.growth import equations, models
-from bayes_demo.structural.result import Calibration
+from bayes_demo.structural.calibration.result import Calibration
+from bayes_demo.structural.calibration.sampler import carrying
+from bayes_demo.structural.calibration.sampler.density import Density
+from bayes_demo.structural.calibration.sampler.runs import MOST_MOVES, sample
+from bayes_demo.structural.growth import equations
+from bayes_demo.structural.growth.model import WORLD, britain_model
 
 PERIODS = equations.YEARS[equations.YEARS <= 2010]
 OBSERVED_AT = {
@@ -32,7 +34,7 @@ OBSERVED_AT = {
 
 def replication(seed: int) -> pd.DataFrame:
     rng = np.random.default_rng(seed)
-    density = Density(models.britain_model({n: pd.Series(1.0, t) for n, t in OBSERVED_AT.items()}))
+    density = Density(britain_model({n: pd.Series(1.0, t) for n, t in OBSERVED_AT.items()}))
     gaps = None
     while gaps is None:
         gaps = density.gaps(point := rng.standard_normal(density.size))
@@ -43,9 +45,7 @@ def replication(seed: int) -> pd.DataFrame:
     observed = {
         str(n): rows.set_index("time")["value"] for n, rows in data.groupby("target", sort=False)
     }
-    fit = bd.calibrate(
-        models.britain_model(observed), seed=seed, draws=60, workers=1, progress=False
-    )
+    fit = bd.calibrate(britain_model(observed), seed=seed, draws=60, workers=1, progress=False)
     table = fit.identification().set_index("parameter")
     truth = pd.Series(density.values(point))[table.index]
     return pd.DataFrame(
@@ -68,12 +68,12 @@ def carried_again(arguments: argparse.Namespace) -> None:
     fit = bd.load(arguments.posterior)
     assert isinstance(fit, Calibration)
     stretches = fit._stretches()
-    model, carried = stretches.model(models.WORLD), stretches.carried(models.WORLD)
+    model, carried = stretches.model(WORLD), stretches.carried(WORLD)
     assert carried is not None
     each = arguments.draws // len(carried)
     sampling = Sampling(2 * each, len(carried), seed=0)
     carrying.SHARE_OF_JOURNEY = np.inf  # Every draw gets the most moves allowed.
-    runs = sampler.sample(model, sampling, [c[:each] for c in carried], 4 * sampler.MOST_MOVES).runs
+    runs = sample(model, sampling, [c[:each] for c in carried], 4 * MOST_MOVES).runs
     density = Density(model)
     long = pd.DataFrame([density.values(point) for run in runs for point in run.points])
     usual = fit.draws["posterior"].to_dataset()[list(model.parameters)].to_dataframe()

@@ -15,9 +15,8 @@ from scipy import special
 
 import bayes_demo as bd
 from bayes_demo.data import Panel, read
-from bayes_demo.structural import life_tables
+from bayes_demo.demography import model_life_table, single_ages
 from bayes_demo.structural.dynastic import published
-from bayes_demo.structural.unified import life_table
 
 
 def dynastic() -> None:
@@ -53,12 +52,12 @@ def unified(england: Panel, sweden: Panel) -> None:
         print(f"  {experiment}: births {births.sel(year=[1850, 2000]).to_numpy().round(2)}")
 
     deaths, exposure = (
-        life_tables.by_age(sweden, table, "SWE") for table in ("deaths_by_age", "exposure_by_age")
+        single_ages.by_age(sweden, table, "SWE") for table in ("deaths_by_age", "exposure_by_age")
     )
-    survival = life_tables.survival((deaths / exposure).loc[:2014], 90)
-    years = life_tables.life_expectancy(survival)
-    predicted = special.expit(life_table.powers(years) @ life_table.fitted()[0])
-    errors = (predicted - life_table.generational_mortality(survival))[years > 25]
+    survival = single_ages.survival((deaths / exposure).loc[:2014], 90)
+    years = single_ages.life_expectancy(survival)
+    predicted = special.expit(model_life_table.powers(years) @ model_life_table.fitted()[0])
+    errors = (predicted - model_life_table.generational_mortality(survival))[years > 25]
     print(f"life table, RMS error in {len(errors)} Swedish years: {np.sqrt((errors**2).mean(0))}")
 
 

@@ -71,7 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
                 f"write --data {path}."
             )
 
-    from bayes_demo.comparing import compare
+    from bayes_demo.comparison.fitting import compare
     from bayes_demo.families import FAMILIES
 
     out = _shared.output_folder(arguments)

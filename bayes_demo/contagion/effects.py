@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from bayes_demo.arrays import FloatArray
-from bayes_demo.contagion import hazard
-from bayes_demo.contagion.hazard import World
+from bayes_demo.contagion import equations
+from bayes_demo.contagion.equations import World
 from bayes_demo.contagion.terms import REGION_EFFECT, TIME_EFFECT, Terms
 from bayes_demo.data import Panel
 from bayes_demo.errors import InputError
@@ -44,7 +44,7 @@ class Hazard:
         """As the covariate `year` is: per standard deviation."""
         world = self.world
         years = np.broadcast_to(world.years, world.weights.shape)
-        seen = years[hazard.observed_years(world)]
+        seen = years[equations.observed_years(world)]
         return self.plus({"year": (years - seen.mean()) / (seen.std() or 1)})
 
     def with_flexible_trend(self, starts: FloatArray) -> "Hazard":
@@ -73,7 +73,7 @@ class Hazard:
 
     def plus(self, layers: Mapping[str, np.ndarray]) -> "Hazard":
         """With further covariates by name, each of which broadcasts to (country, year)."""
-        known = hazard.observed_years(self.world)
+        known = equations.observed_years(self.world)
         covariates = np.dstack([self.world.covariates, *(known * x for x in layers.values())])
         world = replace(self.world, covariates=covariates)
         return Hazard(world, self.terms.with_effects(list(layers)))

@@ -10,9 +10,9 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from bayes_demo.contagion.dates import EVENTS, Dates, as_argument, read_dates
 from bayes_demo.contagion.effects import TRENDS, Hazard, Regions, regions_of
-from bayes_demo.contagion.inputs import Study, prepare
+from bayes_demo.contagion.inputs.dates import EVENTS, Dates, as_argument, read_dates
+from bayes_demo.contagion.inputs.world import Study, prepare
 from bayes_demo.contagion.model import build_model
 from bayes_demo.contagion.result import ContagionPosterior
 from bayes_demo.contagion.rivals import Rival, fit_rivals, rivals_of

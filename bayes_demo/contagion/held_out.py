@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_demo.arrays import FloatArray
-from bayes_demo.contagion.hazard import World
+from bayes_demo.contagion.equations import World
 from bayes_demo.contagion.sampler import sample_hazard
 from bayes_demo.contagion.spells import compress, log_likelihood
 from bayes_demo.contagion.terms import Terms

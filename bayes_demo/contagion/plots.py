@@ -15,8 +15,8 @@ from matplotlib.ticker import (
 )
 
 from bayes_demo.arrays import FloatArray
-from bayes_demo.contagion.outcomes import REFERENCE_GDP
-from bayes_demo.contagion.proximity import near_words
+from bayes_demo.contagion.inputs.proximity import near_words
+from bayes_demo.contagion.predictions import REFERENCE_GDP
 from bayes_demo.contagion.rivals import EVERYWHERE
 from bayes_demo.report.style import BLUE, GREY, VERMILION, literal, new_figure, styled
 

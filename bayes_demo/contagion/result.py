@@ -9,11 +9,12 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from bayes_demo.arrays import FloatArray
-from bayes_demo.contagion import findings, plots, report
-from bayes_demo.contagion.hazard import World
+from bayes_demo.contagion import plots
+from bayes_demo.contagion.equations import World
 from bayes_demo.contagion.held_out import held_out_countries
-from bayes_demo.contagion.outcomes import Outcomes
+from bayes_demo.contagion.predictions import Outcomes
 from bayes_demo.contagion.published import published_estimates
+from bayes_demo.contagion.report import findings, sections
 from bayes_demo.contagion.rivals import rival_table
 from bayes_demo.contagion.terms import RIVAL_PRIORS, TIME_EFFECT, Terms
 from bayes_demo.inference.diagnostics import Check, converged, convergence_check, parameter_table
@@ -212,4 +213,4 @@ class ContagionPosterior(Posterior):
         return figures
 
     def _sections(self, interval: float) -> list[Section]:
-        return report.sections(self, interval)
+        return sections.sections(self, interval)

@@ -15,10 +15,10 @@ import pandas as pd
 import xarray as xr
 
 from bayes_demo.arrays import FloatArray
-from bayes_demo.contagion.dates import StartDates
 from bayes_demo.contagion.effects import Hazard
-from bayes_demo.contagion.hazard import World
-from bayes_demo.contagion.proximity import as_bands
+from bayes_demo.contagion.equations import World
+from bayes_demo.contagion.inputs.dates import StartDates
+from bayes_demo.contagion.inputs.proximity import as_bands
 from bayes_demo.contagion.sampler import sample_hazard
 from bayes_demo.contagion.terms import NEAR_EFFECT, REGION_EFFECT, TIME_EFFECT
 from bayes_demo.inference.execution import run_pieces

@@ -20,7 +20,7 @@ from scipy.optimize import approx_fprime, minimize
 from scipy.special import expit
 
 from bayes_demo.arrays import BoolArray, FloatArray
-from bayes_demo.contagion.hazard import World
+from bayes_demo.contagion.equations import World
 from bayes_demo.contagion.model import create_parameter
 from bayes_demo.contagion.spells import Spells, compress, half_worlds, log_likelihood
 from bayes_demo.contagion.terms import TIME_EFFECT, Terms

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_demo.arrays import BoolArray, FloatArray, IntArray
 from bayes_demo.compiling import cached_kernel
-from bayes_demo.contagion.hazard import World
+from bayes_demo.contagion.equations import World
 from bayes_demo.contagion.spells import class_weights, pair_classes
 
 SCENARIOS = ("given_others", "simulated", "without_contagion")

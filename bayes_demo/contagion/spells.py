@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_demo.arrays import FloatArray, IntArray
-from bayes_demo.contagion.hazard import World, at_risk, half_world_weights
+from bayes_demo.contagion.equations import World, at_risk, half_world_weights
 from bayes_demo.contagion.kernel import accumulate
 
 

@@ -8,16 +8,18 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from bayes_demo.demography.life_tables import schedules_of
+from bayes_demo.demography.survival import WORKING_AGES
 from bayes_demo.errors import InputError
-from bayes_demo.fertility import explained, ideal, model, series
-from bayes_demo.fertility.dates import date_draws
-from bayes_demo.fertility.life_tables import schedules_of
-from bayes_demo.fertility.measures import Spans
-from bayes_demo.fertility.projection import Piece, Projection, run_chain
-from bayes_demo.fertility.regions import paper_regions
+from bayes_demo.fertility import model
+from bayes_demo.fertility.equations import Spans
+from bayes_demo.fertility.inputs import series
+from bayes_demo.fertility.inputs.countries import Study, pool_of
+from bayes_demo.fertility.inputs.dates import date_draws
+from bayes_demo.fertility.inputs.regions import paper_regions
+from bayes_demo.fertility.projection.fitting import Piece, Projection, run_chain
+from bayes_demo.fertility.regressions import ideal_size, variation
 from bayes_demo.fertility.result import EffectiveFertility
-from bayes_demo.fertility.study import Study, pool_of
-from bayes_demo.fertility.survival import WORKING_AGES
 from bayes_demo.files import PathLike
 from bayes_demo.inference import options, storage
 from bayes_demo.inference.diagnostics import parameter_table
@@ -28,10 +30,10 @@ from bayes_demo.inference.sampling import Sampling
 
 NEEDS = (
     "life_tables", "population_by_age", "exposure_by_age", "fertility_by_age", "tfr", "births",
-    "cbr", "population", "sex_ratio_at_birth", ideal.INDICATOR, *series.FACTORS,
+    "cbr", "population", "sex_ratio_at_birth", ideal_size.INDICATOR, *series.FACTORS,
     *series.PATTERN_COLUMNS,
 )  # fmt: skip
-PRIORS = model.PRIORS | ideal.PRIORS
+PRIORS = model.PRIORS | ideal_size.PRIORS
 _OLDEST_AGE = 110
 
 
@@ -252,20 +254,20 @@ class _Run:
     def explain(self) -> None:
         """The two regressions, as far as the data allow."""
         study, sampling, measures = self.study, self.sampling, self.tables["measures"]
-        if bounds := explained.fit(*study.variation(measures), sampling.draws, sampling.seed):
+        if bounds := variation.fit(*study.variation(measures), sampling.draws, sampling.seed):
             self.groups["explained"], self.tables["explained_samples"] = bounds
         surveys = study.surveys(measures)
         if surveys is None:
             return
-        own = {name: self.priors[name] for name in ideal.PRIORS}
+        own = {name: self.priors[name] for name in ideal_size.PRIORS}
         # Each chain takes a second or so, less than starting another process.
         chains = [
-            ideal.sample_chain(
-                ideal.Surveys.of(surveys), own, sampling.draws, (sampling.seed, 2, i)
+            ideal_size.sample_chain(
+                ideal_size.Surveys.of(surveys), own, sampling.draws, (sampling.seed, 2, i)
             )
             for i in range(sampling.chains)
         ]
-        posterior, statistics = ideal.as_groups(chains)
+        posterior, statistics = ideal_size.as_groups(chains)
         if "posterior" in self.groups:
             posterior = self.groups["posterior"].merge(posterior)
             diverging = statistics["diverging"] | self.groups["sample_stats"]["diverging"]

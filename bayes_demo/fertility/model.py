@@ -17,7 +17,7 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from bayes_demo.arrays import FloatArray
-from bayes_demo.fertility.indices import History
+from bayes_demo.fertility.projection.indices import History
 from bayes_demo.fertility.sampler import Parameter
 from bayes_demo.inference.priors import Default, Prior
 

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from bayes_demo.fertility.decomposition import PAPER_YEARS
-from bayes_demo.fertility.estimates import OWN, UN, Estimates
-from bayes_demo.fertility.regions import WORLD
+from bayes_demo.fertility.inputs.regions import WORLD
+from bayes_demo.fertility.tables import OWN, UN, Estimates
 
 # Table 3's compensatory and altering shares, then table A.2's means for labour and reproduction.
 _BY_REGION = {

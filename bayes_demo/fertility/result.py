@@ -9,12 +9,14 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from bayes_demo.data.countries import find_country, plain_words
+from bayes_demo.demography.survival import WORKING_AGES
 from bayes_demo.errors import InputError
-from bayes_demo.fertility import explained, holdout, ideal, model, plots, published, story
-from bayes_demo.fertility.estimates import Estimates
-from bayes_demo.fertility.held_out import held_out_countries
-from bayes_demo.fertility.regions import WORLD
-from bayes_demo.fertility.survival import WORKING_AGES
+from bayes_demo.fertility import model, plots, published, report
+from bayes_demo.fertility.inputs.regions import WORLD
+from bayes_demo.fertility.projection import backtest
+from bayes_demo.fertility.projection.held_out import held_out_countries
+from bayes_demo.fertility.regressions import ideal_size, variation
+from bayes_demo.fertility.tables import Estimates
 from bayes_demo.inference import options
 from bayes_demo.inference.diagnostics import (
     Check,
@@ -141,10 +143,10 @@ class EffectiveFertility(Posterior):
         bounds = np.quantile(group["share"], interval_quantiles(interval), axis=(0, 1))
         table["low"], table["median"], table["high"] = bounds.reshape(3, -1)
         table = table.merge(self._table("explained_samples"))
-        unlisted = (np.nan,) * len(explained.BOUNDS)
+        unlisted = (np.nan,) * len(variation.BOUNDS)
         table["paper"] = [
             published.EXPLAINED.get(("four" if held.count(",") == 3 else held, outcome), unlisted)[
-                explained.BOUNDS.index(bound)
+                variation.BOUNDS.index(bound)
             ]
             for held, outcome, bound in table[["includes", "outcome", "bound"]].to_numpy()
         ]
@@ -155,14 +157,14 @@ class EffectiveFertility(Posterior):
         cases, checks = self._table("holdout"), self._table("holdout_checks")
         labels, divergences = list(checks["parameter"]), int(checks["divergences"].iloc[0])
         passed = convergence_check(checks, labels, "parameters", divergences).passed
-        table = holdout.coverage(cases, interval)
+        table = backtest.coverage(cases, interval)
         return table.assign(fitted_until=cases["fitted_until"].iloc[0], converged=passed)
 
     def _tables(self, interval: float) -> dict[str, pd.DataFrame]:
         return {name: self.table(name, interval=interval) for name in self._makers}
 
     def _default_priors(self) -> dict[str, Default]:
-        return model.PRIORS | ideal.PRIORS
+        return model.PRIORS | ideal_size.PRIORS
 
     def _held_out(self) -> HeldOut:
         if "predictions" not in self._tree:
@@ -242,7 +244,7 @@ class EffectiveFertility(Posterior):
         table = self._with_income(interval)
         table = table[table["population"] > plots.LARGE_COUNTRY]
         counts = table["year"].value_counts().sort_index()
-        years = counts.index[counts >= explained.FEWEST_COUNTRIES]
+        years = counts.index[counts >= variation.FEWEST_COUNTRIES]
         if years.empty:
             return table, []
         return table, sorted(set(years[np.linspace(0, len(years) - 1, _INCOME_YEARS).astype(int)]))
@@ -251,7 +253,7 @@ class EffectiveFertility(Posterior):
         """Figure 10's countries, and the band around the median income that they lie in."""
         table = self._with_income(interval)
         counts = table["year"].value_counts()
-        years = np.sort(counts.index[counts >= explained.FEWEST_COUNTRIES])
+        years = np.sort(counts.index[counts >= variation.FEWEST_COUNTRIES])
         if not len(years):
             return None
         table = table[table["year"].isin([years[np.abs(years - y).argmin()] for y in _BAND_YEARS])]
@@ -286,7 +288,7 @@ class EffectiveFertility(Posterior):
         return figures
 
     def _findings(self, interval: float) -> list[str]:
-        return story.findings(self, interval)
+        return report.findings(self, interval)
 
     def _sections(self, interval: float) -> list[Section]:
-        return story.sections(self, interval)
+        return report.sections(self, interval)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.transition.convergence import BY_SERIES
-from bayes_demo.transition.curve import (
+from bayes_demo.transition.equations import (
     LEVELS,
     NOISE_DEGREES,
     THRESHOLDS,

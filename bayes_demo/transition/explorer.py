@@ -24,16 +24,16 @@ from bayes_demo.report.atlas import (
     thinned_grid,
 )
 from bayes_demo.report.formatting import format_number, format_probability
-from bayes_demo.transition import least_squares
 from bayes_demo.transition.estimates import Estimates
 from bayes_demo.transition.indicators import CRUDE_RATES, Indicator
+from bayes_demo.transition.least_squares import estimator
 from bayes_demo.transition.plots import colour_of
 from bayes_demo.transition.series import SeriesSet
 from bayes_demo.transition.tables import PINNED, date_text
 
 if TYPE_CHECKING:
-    from bayes_demo.transition.baseline import LeastSquaresDates
     from bayes_demo.transition.countries import CountryResult
+    from bayes_demo.transition.least_squares.result import LeastSquaresDates
     from bayes_demo.transition.result import TransitionDates
 
 _DATES = ("start", "onset", "end")
@@ -241,7 +241,7 @@ def _published_words(row: Any) -> str:
 
 def _least_squares_series(series: SeriesSet, row: Any) -> Series:
     s, projected = series.index(row["code"], row["rate"]), row["start_projected"]
-    line: least_squares.Line = row["line"]
+    line: estimator.Line = row["line"]
     corners = [series.first[s], line.start, line.end, series.last[s]]
     levels = [line.pre, line.pre, line.post, line.post]
     lines = [Line("trend", steps(corners, 1), steps(levels, 2)), _data_line(series, s)]

@@ -17,10 +17,10 @@ from bayes_demo.inference.posterior import Posterior
 from bayes_demo.inference.priors import Prior, PriorOverrides
 from bayes_demo.inference.sampling import Sampling
 from bayes_demo.transition import indicators, worlds
-from bayes_demo.transition.baseline import LeastSquaresDates, fit_least_squares
-from bayes_demo.transition.curve import EVENTS, Variant
-from bayes_demo.transition.facts import FEWEST_COUNTRIES
+from bayes_demo.transition.equations import EVENTS, Variant
+from bayes_demo.transition.facts.statistics import FEWEST_COUNTRIES
 from bayes_demo.transition.inputs import Inputs, Names, needed, prepare
+from bayes_demo.transition.least_squares.result import LeastSquaresDates, fit_least_squares
 from bayes_demo.transition.pooling import BY_GROUP, BY_SUBREGION, Pooling
 from bayes_demo.transition.priors import resolve_priors
 from bayes_demo.transition.result import TransitionDates, forecast_year

@@ -19,7 +19,7 @@ from bayes_demo.inference.diagnostics import MIN_ESS, converged, convergence
 from bayes_demo.inference.execution import run_pieces
 from bayes_demo.inference.held_out import HeldOut, Refit
 from bayes_demo.inference.sampling import Sampling
-from bayes_demo.transition.curve import correlation
+from bayes_demo.transition.equations import correlation
 from bayes_demo.transition.estimates import Estimates, kernel_rows
 from bayes_demo.transition.held_out_density import robust_blocks
 from bayes_demo.transition.kernel.blocks import wave_blocks

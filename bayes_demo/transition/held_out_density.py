@@ -14,7 +14,7 @@ import numpy as np
 
 from bayes_demo.arrays import FloatArray, IntArray
 from bayes_demo.compiling import cached_kernel
-from bayes_demo.transition.curve import NOISE_DEGREES
+from bayes_demo.transition.equations import NOISE_DEGREES
 
 # The grid's reach in standard deviations: always the first, and towards the data up to the second.
 _REACH, _FARTHEST = 5.5, 12.0

@@ -16,7 +16,7 @@ from scipy.ndimage import median_filter
 from bayes_demo.arrays import FloatArray
 from bayes_demo.inference.priors import Prior, prior_draws
 from bayes_demo.report.formatting import format_number
-from bayes_demo.transition.curve import NOISE_DEGREES, correlation, wave_pace
+from bayes_demo.transition.equations import NOISE_DEGREES, correlation, wave_pace
 from bayes_demo.transition.estimates import Estimates
 from bayes_demo.transition.processes import FAR_APART, draw_deviation, draw_wave
 

@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 from bayes_demo.arrays import BoolArray, FloatArray, IntArray
 from bayes_demo.inference.priors import Prior, create
 from bayes_demo.transition import processes
-from bayes_demo.transition.curve import (
+from bayes_demo.transition.equations import (
     LEVELS,
     LOWEST_CEILING,
     LOWEST_RATE,

@@ -16,7 +16,7 @@ from bayes_demo.inference.options import interval_quantiles
 from bayes_demo.report.style import FAILURE_RED, GREY, PALETTE, literal, new_figure, styled
 from bayes_demo.transition.estimates import Estimates
 from bayes_demo.transition.indicators import CRUDE_RATES, Indicator
-from bayes_demo.transition.least_squares import Line
+from bayes_demo.transition.least_squares.estimator import Line
 from bayes_demo.transition.series import SeriesSet
 from bayes_demo.transition.tables import PINNED, date_text
 

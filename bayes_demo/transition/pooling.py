@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_demo.arrays import FloatArray, IntArray
-from bayes_demo.transition.curve import REFERENCE_YEAR
+from bayes_demo.transition.equations import REFERENCE_YEAR
 from bayes_demo.transition.indicators import KNOWN, Indicator
 
 # The first transitions lie far from the rest, and must not be pulled back to them.

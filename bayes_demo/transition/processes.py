@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_demo.arrays import FloatArray
-from bayes_demo.transition.curve import wave_step
+from bayes_demo.transition.equations import wave_step
 
 FAR_APART = 50.0  # A wave has forgotten everything: the distance from one series to the next.
 

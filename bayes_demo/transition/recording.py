@@ -12,7 +12,7 @@ import xarray as xr
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.inference.sampling import Sampling
-from bayes_demo.transition.curve import THRESHOLDS, Variant, threshold_levels, wave_pace
+from bayes_demo.transition.equations import THRESHOLDS, Variant, threshold_levels, wave_pace
 from bayes_demo.transition.kernel import random, trends
 from bayes_demo.transition.kernel.layout import DEVIATION, HEIGHT, POST, PRE, SLOPE, WAVE_YEARS
 from bayes_demo.transition.series import SeriesSet

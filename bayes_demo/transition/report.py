@@ -11,7 +11,7 @@ from bayes_demo.data.phrases import counted, listing
 from bayes_demo.report import Explorer, Gallery, Picture, Section, Table, Text
 from bayes_demo.report.formatting import format_number, format_probability
 from bayes_demo.transition.explorer import posterior_atlas
-from bayes_demo.transition.facts import FEWEST_COUNTRIES
+from bayes_demo.transition.facts.statistics import FEWEST_COUNTRIES
 from bayes_demo.transition.indicators import CRUDE_RATES, Indicator
 from bayes_demo.transition.tables import PINNED, WIDEST_PINNED, date_text, piles_up
 

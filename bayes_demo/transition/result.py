@@ -20,10 +20,10 @@ from bayes_demo.report.formatting import readable
 from bayes_demo.transition import plots, predictive, report, tables, worlds
 from bayes_demo.transition.convergence import diagnose
 from bayes_demo.transition.countries import CountryResult
-from bayes_demo.transition.curve import EVENTS, Variant
+from bayes_demo.transition.equations import EVENTS, Variant
 from bayes_demo.transition.estimates import Estimates, with_thresholds
-from bayes_demo.transition.facts import FEWEST_COUNTRIES, Facts
-from bayes_demo.transition.facts_report import FactsReport
+from bayes_demo.transition.facts.report import FactsReport
+from bayes_demo.transition.facts.statistics import FEWEST_COUNTRIES, Facts
 from bayes_demo.transition.held_out import held_out_blocks
 from bayes_demo.transition.indicators import Indicator
 from bayes_demo.transition.misfits import find_misfits

@@ -16,7 +16,7 @@ from bayes_demo.inference.execution import Failure, run_pieces
 from bayes_demo.inference.priors import Prior
 from bayes_demo.inference.sampling import Sampling, sample_nuts, sample_with_step
 from bayes_demo.transition.convergence import BY_SERIES, diagnose, lowest_ess
-from bayes_demo.transition.curve import Variant
+from bayes_demo.transition.equations import Variant
 from bayes_demo.transition.estimates import Estimates, with_thresholds
 from bayes_demo.transition.indicators import Indicator
 from bayes_demo.transition.misfits import find_misfits

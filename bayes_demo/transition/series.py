@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_demo.arrays import BoolArray, FloatArray, IntArray
-from bayes_demo.transition.curve import NOISE_DEGREES
+from bayes_demo.transition.equations import NOISE_DEGREES
 from bayes_demo.transition.indicators import KNOWN, Indicator
 
 _FULL_DRIFT_YEARS = 30  # A source that covers fewer has only part of its drift.

@@ -10,7 +10,7 @@ from pymc.step_methods.compound import BlockedStep
 
 from bayes_demo.arrays import FloatArray, IntArray
 from bayes_demo.inference.priors import Prior
-from bayes_demo.transition.curve import LEVELS, Variant
+from bayes_demo.transition.equations import LEVELS, Variant
 from bayes_demo.transition.indicators import Indicator
 from bayes_demo.transition.kernel import densities, filtering, lanes, layout, random, sweep
 from bayes_demo.transition.kernel.densities import LOWER, UPPER

@@ -11,7 +11,7 @@ from bayes_demo.arrays import FloatArray
 from bayes_demo.inference.diagnostics import converged
 from bayes_demo.inference.options import interval_quantiles
 from bayes_demo.inference.priors import Prior, support
-from bayes_demo.transition.curve import THRESHOLDS, Variant, observed_case
+from bayes_demo.transition.equations import THRESHOLDS, Variant, observed_case
 from bayes_demo.transition.estimates import Estimates, Values
 from bayes_demo.transition.misfits import SMALLEST_CHANGE
 from bayes_demo.transition.sensitivity import NARROW_YEARS, SENSITIVE

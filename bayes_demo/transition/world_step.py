@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.inference.priors import Prior
-from bayes_demo.transition.curve import REFERENCE_YEAR
+from bayes_demo.transition.equations import REFERENCE_YEAR
 from bayes_demo.transition.indicators import Indicator
 from bayes_demo.transition.kernel import densities, layout, random, world
 from bayes_demo.transition.kernel.densities import LOCATION, SCALE

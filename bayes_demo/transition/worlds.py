@@ -13,7 +13,7 @@ from bayes_demo.inference import storage
 from bayes_demo.inference.diagnostics import parameter_table
 from bayes_demo.inference.posterior import Posterior
 from bayes_demo.inference.priors import Prior, as_prior
-from bayes_demo.transition.curve import Variant
+from bayes_demo.transition.equations import Variant
 from bayes_demo.transition.indicators import CRUDE_RATES, KNOWN, Indicator, from_table
 from bayes_demo.transition.pooling import NO_REGION
 

@@ -12,9 +12,9 @@ from scipy.stats import norm
 
 import bayes_demo as bd
 from bayes_demo.cli import main
+from bayes_demo.comparison.ranking import rank, trails
+from bayes_demo.comparison.scores import reweighted_score
 from bayes_demo.families import FAMILIES
-from bayes_demo.inference.comparison_ranking import rank, trails
-from bayes_demo.inference.comparison_scores import reweighted_score
 from bayes_demo.inference.posterior import Posterior
 from bayes_demo.inference.specification import to_toml
 from tests.comparison import toy

@@ -3,8 +3,8 @@ import pytest
 import xarray as xr
 
 import bayes_demo as bd
-from bayes_demo.contagion import hazard
-from bayes_demo.inference.comparison_scores import direct_score, reweighted_score
+from bayes_demo.comparison.scores import direct_score, reweighted_score
+from bayes_demo.contagion import equations
 from bayes_demo.inference.sampling import Sampling
 from tests.contagion.worlds import QUICK, SHORT, contagious_world, simulated_world
 
@@ -34,7 +34,9 @@ def test_a_country_is_scored_whole_and_reweighting_agrees_with_a_refit():
     held_out, outcomes = fit._held_out(), fit._outcomes
     units = list(held_out.observations["unit"].unique())
     draws = np.array([held_out.log_likelihood(unit) for unit in units])
-    direct = hazard.log_likelihood(outcomes.world, outcomes.starts, fit._vectors("posterior")[1, 7])
+    direct = equations.log_likelihood(
+        outcomes.world, outcomes.starts, fit._vectors("posterior")[1, 7]
+    )
     np.testing.assert_allclose(draws[:, 1, 7], direct)
 
     scores = np.array([reweighted_score(unit) for unit in draws])

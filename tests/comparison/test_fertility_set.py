@@ -4,10 +4,11 @@ import xarray as xr
 from scipy.integrate import trapezoid
 
 import bayes_demo as bd
+from bayes_demo.comparison.scores import direct_score, reweighted_score
 from bayes_demo.families import parse_specification
-from bayes_demo.fertility import density, indices, model
-from bayes_demo.fertility.held_out import Predictor
-from bayes_demo.inference.comparison_scores import direct_score, reweighted_score
+from bayes_demo.fertility import density, model
+from bayes_demo.fertility.projection import indices
+from bayes_demo.fertility.projection.held_out import Predictor
 from bayes_demo.inference.sampling import Sampling
 from bayes_demo.inference.specification import read_toml
 from tests.fertility.made_up import QUICK, fertility, life_tables, measured

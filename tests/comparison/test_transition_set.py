@@ -7,8 +7,8 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bayes_demo as bd
+from bayes_demo.comparison.scores import direct_score, reweighted_score
 from bayes_demo.data import Panel
-from bayes_demo.inference.comparison_scores import direct_score, reweighted_score
 from bayes_demo.inference.sampling import Sampling
 from bayes_demo.transition.held_out import block_edges
 from bayes_demo.transition.held_out_density import robust_blocks

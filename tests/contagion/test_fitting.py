@@ -7,7 +7,7 @@ from scipy.stats import bernoulli
 
 import bayes_demo as bd
 from bayes_demo.cli import main
-from bayes_demo.contagion import hazard, sampler
+from bayes_demo.contagion import equations, sampler
 from bayes_demo.contagion.terms import DEFAULT_PRIORS, RIVAL_PRIORS, VARIANTS
 from bayes_demo.errors import BayesDemoWarning
 from bayes_demo.families import read_specification
@@ -96,10 +96,10 @@ def test_maximum_likelihood_is_a_maximum_of_the_direct_formula(fit):
     best, outcomes = estimates[list(fit._terms.vector)].to_numpy(), fit._outcomes
 
     def direct(point):
-        return hazard.log_likelihood(outcomes.world, outcomes.starts, point).sum()
+        return equations.log_likelihood(outcomes.world, outcomes.starts, point).sum()
 
     assert direct(best) == pytest.approx(estimates["log_likelihood"])
-    risk = hazard.at_risk(outcomes.world, outcomes.starts)
+    risk = equations.at_risk(outcomes.world, outcomes.starts)
     started = (outcomes.starts[:, None] == outcomes.world.years)[risk]
     constant = bernoulli.logpmf(started, started.mean()).sum()
     shown = fit._tables(0.9)["maximum_likelihood"].set_index("parameter")["estimate"]

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bayes_demo import InputError, fit_contagion
-from bayes_demo.contagion.dates import read_dates
-from bayes_demo.contagion.hazard import at_risk
-from bayes_demo.contagion.inputs import income
+from bayes_demo.contagion.equations import at_risk
+from bayes_demo.contagion.inputs.dates import read_dates
+from bayes_demo.contagion.inputs.world import income
 from bayes_demo.data import Panel, bundled
 from tests.contagion.worlds import simulated_world, study_of
 

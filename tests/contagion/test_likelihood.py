@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 
 from bayes_demo import Prior, contagion_model
-from bayes_demo.contagion import hazard, kernel
+from bayes_demo.contagion import equations, kernel
 from bayes_demo.contagion.sampler import Density
 from bayes_demo.contagion.simulation import simulate_starts
 from bayes_demo.contagion.spells import compress, half_worlds, log_likelihood
@@ -23,7 +23,7 @@ def random_world(seed, size=7, span=25):
     weights = rng.uniform(0.5, 2, (size, 1)) * np.maximum(years - 1915, 1) ** rng.normal(0, 0.2)
     first = rng.choice([1900.0, 1900, 1908, np.nan], size)
     first[0] = 1900
-    world = hazard.World(
+    world = equations.World(
         years,
         np.stack([np.ones_like(income), income], axis=-1),
         proximities,
@@ -38,8 +38,8 @@ def random_world(seed, size=7, span=25):
 
 def test_the_array_formula_is_the_papers_sum():
     world, starts, parameters = random_world(3)
-    beta, contagion, psi, gamma = hazard.split(world, parameters)
-    access_coefficient = contagion / hazard.half_world(world, gamma) ** psi
+    beta, contagion, psi, gamma = equations.split(world, parameters)
+    access_coefficient = contagion / equations.half_world(world, gamma) ** psi
     expected = np.zeros(len(starts))
     for i, t in np.ndindex(world.weights.shape):
         year = world.years[t]
@@ -52,7 +52,7 @@ def test_the_array_formula_is_the_papers_sum():
             odds = math.exp(world.covariates[i, t] @ beta + access_coefficient * total**psi)
             expected[i] += math.log((odds if year == starts[i] else 1) / (1 + odds))
     assert np.count_nonzero(expected) > 2
-    np.testing.assert_allclose(hazard.log_likelihood(world, starts, parameters), expected)
+    np.testing.assert_allclose(equations.log_likelihood(world, starts, parameters), expected)
 
 
 @given(st.integers(0, 10_000))
@@ -61,20 +61,20 @@ def test_spells_give_the_direct_likelihood_and_its_gradient(seed):
     by_country, gradient = log_likelihood(compress(world, starts), parameters)
 
     def direct(point):
-        return hazard.log_likelihood(world, starts, point)
+        return equations.log_likelihood(world, starts, point)
 
     np.testing.assert_allclose(by_country, direct(parameters), rtol=1e-10, atol=1e-10)
     steps = 1e-6 * np.eye(len(parameters))
     slopes = [(direct(parameters + h) - direct(parameters - h)).sum() / 2e-6 for h in steps]
     np.testing.assert_allclose(gradient, slopes, rtol=1e-5, atol=1e-5)
     gamma = parameters[-2:]
-    assert half_worlds(world, gamma) == pytest.approx(hazard.half_world(world, gamma))
+    assert half_worlds(world, gamma) == pytest.approx(equations.half_world(world, gamma))
 
 
 def test_a_held_out_country_is_not_scored_but_still_counts_as_a_neighbour():
     world, starts, parameters = random_world(3)
     starts[0] = 1903
-    expected = hazard.log_likelihood(world, starts, parameters)
+    expected = equations.log_likelihood(world, starts, parameters)
     expected[0] = 0
     found, _ = log_likelihood(compress(world, starts, without=0), parameters)
     np.testing.assert_allclose(found, expected, atol=1e-10)
@@ -138,7 +138,7 @@ def test_simulated_starts_follow_the_hazard():
     observed = (world.years >= world.first[:, None]) & (world.years <= world.last[:, None])
     off = parameters * [1, 1, 0, 1, 1, 1]
     for scenario, vector in (("given_others", parameters), ("without_contagion", off)):
-        yearly = np.logaddexp(0, hazard.log_odds(world, starts, vector)) * observed
+        yearly = np.logaddexp(0, equations.log_odds(world, starts, vector)) * observed
         expected = 1 - np.exp(-yearly.cumsum(axis=1))
         found = (drawn[scenario][..., None] <= world.years).mean(axis=0)
         np.testing.assert_allclose(found[at_risk], expected[at_risk], atol=0.03)
@@ -171,7 +171,7 @@ def test_whole_simulated_worlds_match_a_plain_year_by_year_simulation():
     plain = np.tile(np.where(at_risk, np.inf, starts), (count, 1))
     for dates in plain:
         for t, year in enumerate(world.years):
-            chance = 1 / (1 + np.exp(-hazard.log_odds(world, dates, parameters)[:, t]))
+            chance = 1 / (1 + np.exp(-equations.log_odds(world, dates, parameters)[:, t]))
             able = at_risk & (dates > year) & (world.first <= year) & (year <= world.last)
             dates[able & (rng.random(len(dates)) < chance)] = year
     drawn = simulate_starts(world, np.tile(starts, (3000, 1)), np.tile(parameters, (3000, 1)), rng)

@@ -7,7 +7,7 @@ import xarray as xr
 
 import bayes_demo as bd
 from bayes_demo.cli import main
-from bayes_demo.contagion.dates import read_dates
+from bayes_demo.contagion.inputs.dates import read_dates
 from bayes_demo.inference import storage
 from tests.contagion.worlds import QUICK
 

@@ -6,9 +6,9 @@ import pytest
 from scipy.special import expit
 
 import bayes_demo as bd
-from bayes_demo.contagion import hazard
+from bayes_demo.contagion import equations
 from bayes_demo.contagion.effects import Hazard
-from bayes_demo.contagion.findings import verdict
+from bayes_demo.contagion.report.findings import verdict
 from bayes_demo.contagion.rivals import fit_rivals, near_share, rival_table, rivals_of
 from bayes_demo.contagion.terms import DEFAULT_PRIORS, RIVAL_PRIORS
 from bayes_demo.inference.sampling import Sampling
@@ -100,7 +100,7 @@ def test_effects_of_time_and_region_are_recovered_and_saved(tmp_path):
     model = bd.contagion_model(panel, **options)
     point = {name: float(draws[name][0, 0]) for name in fit._terms.free}
     world = replace(outcomes.world, weights=outcomes.world.weights + 1)  # Else access is 0 / 0.
-    direct = hazard.log_likelihood(world, outcomes.starts, fit._vectors("posterior")[0, 0])
+    direct = equations.log_likelihood(world, outcomes.starts, fit._vectors("posterior")[0, 0])
     at = {value: point[value.name] for value in model.value_vars}
     assert model.datalogp.eval(at, mode="FAST_COMPILE") == pytest.approx(direct.sum())
     fit.save(tmp_path / "fit.nc")

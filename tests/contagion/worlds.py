@@ -63,8 +63,8 @@ def contagious_world(seed=1):
 
 def study_of(panel, dates, variant=5, *, covariates=(), proximities=(), **scope):
     """The arrays that a fit would use, and its terms."""
-    from bayes_demo.contagion.dates import read_dates
-    from bayes_demo.contagion.inputs import prepare
+    from bayes_demo.contagion.inputs.dates import read_dates
+    from bayes_demo.contagion.inputs.world import prepare
     from bayes_demo.contagion.terms import Terms
 
     terms = Terms.of(variant, covariates, proximities)

@@ -4,8 +4,10 @@ import xarray as xr
 from scipy import stats
 
 import bayes_demo as bd
-from bayes_demo.fertility import density, forecast, indices, measures, model, survival
-from bayes_demo.fertility.schedules import Schedule
+from bayes_demo.demography import survival
+from bayes_demo.demography.schedules import Schedule
+from bayes_demo.fertility import density, equations, model
+from bayes_demo.fertility.projection import forecast, indices
 from bayes_demo.inference.priors import merge_priors
 from bayes_demo.inference.sampling import UNCOMPILED
 
@@ -158,7 +160,7 @@ def test_the_survival_of_a_draw_is_that_of_its_own_life_tables(ragged):
     for code in ("U1", "U3", "U4"):
         cohorts = np.arange(int(schedules[code].starts[0]), 1995)
         (quick,) = futures.cohort_survival(code, schedules[code], cohorts, [(15, 65)])
-        curve = measures.curves(futures.typical(code, schedules[code]), cohorts)
+        curve = equations.curves(futures.typical(code, schedules[code]), cohorts)
         assert quick[:, 0] == pytest.approx(survival.mean_over(curve, (15, 65)), rel=1e-5)
     assert (quick[..., 0] == quick[..., 1]).all()
 

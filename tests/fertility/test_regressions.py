@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from bayes_demo.fertility import explained, ideal
+from bayes_demo.fertility.regressions import ideal_size, variation
 from bayes_demo.inference.priors import merge_priors
 from bayes_demo.inference.sampling import UNCOMPILED
 from tests.fertility.made_up import fertility, life_tables, measured
@@ -28,14 +28,14 @@ def test_the_bounds_are_those_of_regressions_on_dummies():
         left = residual(outcome, *effects)
         squares = [np.sum((root * r) ** 2) for r in (left, residual(left, x[country, year]))]
         expected.append((squares[0] - squares[1]) / np.sum((root * residual(outcome)) ** 2))
-    assert explained.explained_shares(x, y, weights, emphasis)[0, 0] == pytest.approx(expected)
+    assert variation.explained_shares(x, y, weights, emphasis)[0, 0] == pytest.approx(expected)
 
 
 def test_the_intervals_cover_a_known_share_although_years_repeat_each_other():
     rng, covered = np.random.default_rng(1), []
     for seed in range(60):
         x, noise = rng.normal(size=(2, 100, 1)) + 0.1 * rng.normal(size=(2, 100, 8))
-        draws, _ = explained.fit(
+        draws, _ = variation.fit(
             {"x": x}, {"y": x + noise}, np.ones_like(x), np.arange(8), 200, seed
         )
         low, high = np.quantile(draws["share"].sel(bound="upper bound"), [0.05, 0.95])
@@ -49,12 +49,12 @@ def test_the_rotated_surveys_have_the_density_of_country_effects():
         rng.uniform(0.5, 4, (6, 3)), columns=["tfr", "survival_labour", "ideal_children"]
     )
     table["code"] = list("ABACAB")
-    surveys, priors = ideal.Surveys.of(table), merge_priors(ideal.PRIORS, None)
+    surveys, priors = ideal_size.Surveys.of(table), merge_priors(ideal_size.PRIORS, None)
     logs = np.log(table.drop(columns="code").to_numpy())
     mean = 1.0 + (logs[:, :2] - logs[:, :2].mean(axis=0)) @ [0.7, -0.5]
     same = table["code"].to_numpy()[:, None] == table["code"].to_numpy()
     expected = stats.multivariate_normal(mean, 0.2**2 * (0.6 * np.eye(6) + 0.4 * same))
-    target, reference = ideal.target(surveys, priors), ideal.build_model(surveys, priors)
+    target, reference = ideal_size.target(surveys, priors), ideal_size.build_model(surveys, priors)
     u = target.unconstrain(np.array([1.0, 0.7, -0.5, 0.2, 0.4]))
 
     def by_pymc(u, **only):

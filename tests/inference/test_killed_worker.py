@@ -11,7 +11,7 @@ from bayes_demo.inference.execution import run_pieces
 from bayes_demo.inference.sampling import Sampling
 from bayes_demo.transition import sampling as transition_sampling
 from tests.contagion.worlds import simulated_world
-from tests.structural import toys
+from tests.structural.calibration import toys
 from tests.transition.simulated import unit
 
 distributed = pytest.importorskip("distributed")

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 import bayes_demo as bd
-from bayes_demo.transition.curve import Variant
+from bayes_demo.transition.equations import Variant
 from bayes_demo.transition.priors import resolve_priors
 
 MODELS = Path(__file__).parents[2] / "models"

@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 
 import bayes_demo as bd
-from bayes_demo.structural.dynastic import models as dynastic
-from bayes_demo.structural.growth import models as growth
+from bayes_demo.structural.calibration.description import published_values
+from bayes_demo.structural.dynastic import model as dynastic
+from bayes_demo.structural.growth import model as growth
 from bayes_demo.structural.growth.solvers import World
-from bayes_demo.structural.model import published_values
-from bayes_demo.structural.mortality import models as mortality
+from bayes_demo.structural.mortality import model as mortality
 from bayes_demo.structural.unified import inputs
-from bayes_demo.structural.unified import models as unified
+from bayes_demo.structural.unified import model as unified
 from bayes_demo.structural.unified.history import History
 from tests.structural.mortality.reference import YEARS, simulated_society
 from tests.structural.unified import simulated

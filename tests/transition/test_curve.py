@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bayes_demo.transition.curve import Variant, observed_case, s_curve, s_curve_inverse
+from bayes_demo.transition.equations import Variant, observed_case, s_curve, s_curve_inverse
 from bayes_demo.transition.processes import FAR_APART, draw_deviation, draw_wave
 from bayes_demo.transition.series import SeriesSet
 

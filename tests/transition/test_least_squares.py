@@ -5,7 +5,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayes_demo as bd
-from bayes_demo.transition.least_squares import Line, best_of_each_case, fit_line, projected_start
+from bayes_demo.transition.least_squares.estimator import (
+    Line,
+    best_of_each_case,
+    fit_line,
+    projected_start,
+)
 from tests.transition.simulated import unit
 
 YEARS = np.arange(1950.0, 2017.0)

@@ -12,7 +12,7 @@ from scipy import stats
 import bayes_demo as bd
 from bayes_demo.errors import BayesDemoWarning
 from bayes_demo.inference.sampling import UNCOMPILED
-from bayes_demo.transition.curve import Variant
+from bayes_demo.transition.equations import Variant
 from bayes_demo.transition.indicators import KNOWN
 from bayes_demo.transition.model import LATENT, build_model
 from bayes_demo.transition.pooling import BY_GROUP, Pooling

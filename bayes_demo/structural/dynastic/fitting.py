@@ -15,12 +15,19 @@ from bayes_demo.inference import options
 from bayes_demo.inference.inputs import Data, as_panel
 from bayes_demo.inference.priors import PriorOverrides, merge_priors
 from bayes_demo.inference.sampling import Sampling
-from bayes_demo.structural import stages
-from bayes_demo.structural.dynastic import hypotheses, models, published
+from bayes_demo.structural.calibration import stages
+from bayes_demo.structural.calibration.description import StructuralModel, Values, default_priors
+from bayes_demo.structural.calibration.sensitivity import with_refits
+from bayes_demo.structural.dynastic import hypotheses, published
 from bayes_demo.structural.dynastic.equations import PERIOD_YEARS
+from bayes_demo.structural.dynastic.model import (
+    CLOSURES,
+    HYPOTHESES,
+    OTHERS,
+    country_model,
+    sweden_model,
+)
 from bayes_demo.structural.dynastic.result import DynasticCalibration
-from bayes_demo.structural.model import StructuralModel, Values, default_priors
-from bayes_demo.structural.sensitivity import with_refits
 
 NEEDS = ("cbr", "cdr")
 
@@ -30,9 +37,9 @@ _PATH_DRAWS = 1000  # The comparison of hypotheses is an average over them.
 
 def build(data: Data = None, *, closure: str = "consistent") -> StructuralModel:
     """Sweden's model."""
-    closure = options.choice("closure", closure, models.CLOSURES)
+    closure = options.choice("closure", closure, CLOSURES)
     increase = _natural_increase(data)[0]["SWE"]
-    return models.sweden_model(increase, published.PRODUCTIVITY_GROWTH["SWE"], closure)
+    return sweden_model(increase, published.PRODUCTIVITY_GROWTH["SWE"], closure)
 
 
 def fit(
@@ -58,7 +65,7 @@ def fit(
     `stage="sweden"` leaves out experiments 2 and 3.
     """
     settings = {
-        "closure": (closure := options.choice("closure", closure, models.CLOSURES)),
+        "closure": (closure := options.choice("closure", closure, CLOSURES)),
         "stage": (stage := options.choice("stage", stage, ("sweden", "countries"))),
         "sensitivity": options.flag("sensitivity", sensitivity),
         "fixed": fixed,
@@ -70,10 +77,10 @@ def fit(
     )  # fmt: skip
     increase, notes, credits = _natural_increase(data)
     productivity = published.PRODUCTIVITY_GROWTH
-    built = [models.sweden_model(increase["SWE"], productivity["SWE"], closure)] + [
-        models.country_model(country, hypothesis, increase[code], closure)
-        for country, code in models.OTHERS.items()
-        for hypothesis in models.HYPOTHESES
+    built = [sweden_model(increase["SWE"], productivity["SWE"], closure)] + [
+        country_model(country, hypothesis, increase[code], closure)
+        for country, code in OTHERS.items()
+        for hypothesis in HYPOTHESES
     ]
     chosen = merge_priors(default_priors(*built) | hypotheses.PRIORS, priors)
     scoring = {name: chosen.pop(name) for name in hypotheses.PRIORS}

@@ -11,8 +11,8 @@ from scipy import special, stats
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.inference.priors import Default, Prior
-from bayes_demo.structural.model import Parameter, around
-from bayes_demo.structural.scores import quantile, quantile_table
+from bayes_demo.structural.calibration.description import Parameter, around
+from bayes_demo.structural.calibration.scores import quantile, quantile_table
 
 DISCREPANCY = "relative_productivity_discrepancy"
 PRIORS = {

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayes_demo.report.style import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, styled
+from bayes_demo.structural.calibration.plots import draw_band, log_axis, panels, shared_legend
 from bayes_demo.structural.dynastic.equations import PERIOD_YEARS
 from bayes_demo.structural.dynastic.published import BENCHMARK, FIRST_YEARS
-from bayes_demo.structural.plots import draw_band, log_axis, panels, shared_legend
 
 _TITLES = {
     "natural_increase": "Natural increase per 1,000",

@@ -13,12 +13,12 @@ from bayes_demo.arrays import FloatArray
 from bayes_demo.inference.priors import Default
 from bayes_demo.report import Picture, Section, Table
 from bayes_demo.report.formatting import format_probability, readable
-from bayes_demo.structural.dynastic import hypotheses, models, plots
-from bayes_demo.structural.dynastic.models import HYPOTHESES, OTHERS
-from bayes_demo.structural.model import StructuralModel
-from bayes_demo.structural.outputs import band_table, in_words
-from bayes_demo.structural.result import Calibration
-from bayes_demo.structural.sensitivity import Headline
+from bayes_demo.structural.calibration.description import StructuralModel
+from bayes_demo.structural.calibration.outputs import band_table, in_words
+from bayes_demo.structural.calibration.result import Calibration
+from bayes_demo.structural.calibration.sensitivity import Headline
+from bayes_demo.structural.dynastic import hypotheses, model, plots
+from bayes_demo.structural.dynastic.model import HYPOTHESES, OTHERS
 
 _HELD = {
     "mortality_alone": "Natural increase if only mortality changed",
@@ -77,8 +77,8 @@ class DynasticCalibration(Calibration):
         data = self._data(OTHERS.get(country, "SWE"))
         increase = data["natural_increase"].to_numpy()
         if hypothesis:
-            return models.country_model(country, hypothesis, increase, closure)
-        return models.sweden_model(increase, data["productivity_growth"].to_numpy(), closure)
+            return model.country_model(country, hypothesis, increase, closure)
+        return model.sweden_model(increase, data["productivity_growth"].to_numpy(), closure)
 
     def _has_hypotheses(self) -> bool:
         return len(self._table("stages")) > 1

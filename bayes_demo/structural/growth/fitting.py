@@ -14,12 +14,12 @@ from bayes_demo.inference import options
 from bayes_demo.inference.inputs import Countries, Data, as_panel
 from bayes_demo.inference.priors import PriorOverrides
 from bayes_demo.inference.sampling import Sampling
-from bayes_demo.structural import stages
-from bayes_demo.structural.growth import checks, models, solvers, targets
-from bayes_demo.structural.growth.models import BRITAIN, STAGES, WORLD
+from bayes_demo.structural.calibration import stages
+from bayes_demo.structural.calibration.description import StructuralModel, Values
+from bayes_demo.structural.calibration.sensitivity import with_refits
+from bayes_demo.structural.growth import checks, inputs, model, solvers
+from bayes_demo.structural.growth.model import BRITAIN, STAGES, WORLD
 from bayes_demo.structural.growth.result import GrowthCalibration, find_countries
-from bayes_demo.structural.model import StructuralModel, Values
-from bayes_demo.structural.sensitivity import with_refits
 
 NEEDS = (
     "cbr", "cdr", "population", "gdp_per_head", "years_schooling", "ancient_share", "e0", "pairs",
@@ -29,21 +29,21 @@ NEEDS = (
 def _panel(data: Data) -> Panel | None:
     if data is None:
         return None
-    targets.check_useful(panel := as_panel(data, NEEDS))
+    inputs.check_useful(panel := as_panel(data, NEEDS))
     return panel
 
 
 def build(data: Data = None, *, stage: str = BRITAIN) -> StructuralModel:
     """One stage's model. The world's has Britain's parameters fixed at their published values."""
     stage, panel = options.choice("stage", stage, STAGES), _panel(data)
-    britain = targets.british_data(panel)
+    britain = inputs.british_data(panel)
     if stage == BRITAIN:
-        return models.britain_model(britain.targets, britain.unit_year)
-    return _world_model(targets.world_data(panel, britain))
+        return model.britain_model(britain.targets, britain.unit_year)
+    return _world_model(inputs.world_data(panel, britain))
 
 
-def _world_model(world: targets.WorldData) -> StructuralModel:
-    return models.world_model(targets.solver_for(world.countries, world.unit_year), world.targets)
+def _world_model(world: inputs.WorldData) -> StructuralModel:
+    return model.world_model(inputs.solver_for(world.countries, world.unit_year), world.targets)
 
 
 def fit(
@@ -78,13 +78,13 @@ def fit(
         checkpoint=checkpoint,
     )
     panel = _panel(data)
-    britain, sensitivity = targets.british_data(panel), options.flag("sensitivity", sensitivity)
+    britain, sensitivity = inputs.british_data(panel), options.flag("sensitivity", sensitivity)
     notes = [*(panel.notes if panel else ()), *britain.notes]
-    sources = [targets.PAPER, *(panel.credits if panel else ()), *britain.credits]
-    built = [models.britain_model(britain.targets, britain.unit_year)]
+    sources = [inputs.PAPER, *(panel.credits if panel else ()), *britain.credits]
+    built = [model.britain_model(britain.targets, britain.unit_year)]
     unit_years, tables = {BRITAIN: britain.unit_year}, {}
     if stage == WORLD:
-        world = targets.world_data(panel, britain)
+        world = inputs.world_data(panel, britain)
         built.append(_world_model(world))
         countries = None if countries is None else find_countries(world.countries, countries)
         notes += world.notes
@@ -95,7 +95,7 @@ def fit(
 
     built = stages.configure(built, priors, fixed)
     if fixed and "c_tilde" in fixed:  # It decides l0, whose own value is then never read.
-        fixed = {"l0": models.PUBLISHED["l0"], **fixed}
+        fixed = {"l0": model.PUBLISHED["l0"], **fixed}
         built = stages.configure(built, None, fixed)
     done = [stages.run_stage(built[0], sampling)]
     if stage == WORLD:
@@ -115,7 +115,7 @@ def fit(
 
 
 def _world_tables(
-    world: targets.WorldData, britain: stages.Stage, notes: list[str]
+    world: inputs.WorldData, britain: stages.Stage, notes: list[str]
 ) -> dict[str, pd.DataFrame]:
     """The countries' data, with incomes in units of Britain's in 1690 as in the model's paths."""
     income = britain.groups["paths"]["gdp_per_head"].median(["chain", "draw"])

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from bayes_demo.inference.options import interval_quantiles
 from bayes_demo.report.style import BLUE, GREY, VERMILION, literal, new_figure, styled
-from bayes_demo.structural.growth.models import LABELS
-from bayes_demo.structural.plots import draw_band, log_axis, panels, shared_legend
+from bayes_demo.structural.calibration.plots import draw_band, log_axis, panels, shared_legend
+from bayes_demo.structural.growth.model import LABELS
 
 _RATE_NAMES = {"cdr": "Death rate", "cbr": "Birth rate"}
 _DOTS: dict[str, Any] = {"marker": "o", "linestyle": "", "markersize": 2.5}

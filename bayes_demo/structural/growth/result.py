@@ -14,14 +14,14 @@ from bayes_demo.data.phrases import listing
 from bayes_demo.errors import InputError
 from bayes_demo.report import Gallery, Picture, Section, Table, Text
 from bayes_demo.report.blocks import Block
-from bayes_demo.structural.growth import checks, models, plots, solvers
+from bayes_demo.structural.calibration.description import StructuralModel
+from bayes_demo.structural.calibration.outputs import band_table, in_words, spaced
+from bayes_demo.structural.calibration.result import Calibration
+from bayes_demo.structural.calibration.sensitivity import Headline
+from bayes_demo.structural.growth import checks, model, plots, solvers
 from bayes_demo.structural.growth.equations import OUTPUTS, YEARS
-from bayes_demo.structural.growth.models import BRITAIN, WORLD
-from bayes_demo.structural.growth.targets import LAST_YEAR, solver_for
-from bayes_demo.structural.model import StructuralModel
-from bayes_demo.structural.outputs import band_table, in_words, spaced
-from bayes_demo.structural.result import Calibration
-from bayes_demo.structural.sensitivity import Headline
+from bayes_demo.structural.growth.inputs import LAST_YEAR, solver_for
+from bayes_demo.structural.growth.model import BRITAIN, WORLD
 
 PAPERS_EXAMPLES = ("GBR", "DNK", "ESP", "CHL", "MYS", "TCD")  # Its figure 24.
 _COUNTRY_OUTPUTS = OUTPUTS[:5]
@@ -109,8 +109,8 @@ class GrowthCalibration(Calibration):
 
     def _rebuild(self, stage: str) -> StructuralModel:
         if stage == BRITAIN:
-            return models.britain_model({}, self._unit_year(BRITAIN))
-        return models.world_model(solver_for(self._countries, self._unit_year(WORLD)), {})
+            return model.britain_model({}, self._unit_year(BRITAIN))
+        return model.world_model(solver_for(self._countries, self._unit_year(WORLD)), {})
 
     def _unit_year(self, stage: str) -> float:
         """The year whose British income is the unit of the stage's target."""
@@ -188,7 +188,7 @@ class GrowthCalibration(Calibration):
             found[name] = Headline(self._paths()[output].sel(year=year), ".1f", (BRITAIN,))
         if self._has_world:
             name = "spread of log income across countries"
-            found[name] = Headline(self._dispersion()[0], ".2f", models.STAGES)
+            found[name] = Headline(self._dispersion()[0], ".2f", model.STAGES)
         return found
 
     def _findings(self, interval: float) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayes_demo.arrays import FloatArray
+from bayes_demo.structural.calibration.description import Values
 from bayes_demo.structural.growth import equations
 from bayes_demo.structural.growth.equations import (
     CBR,
@@ -20,7 +21,6 @@ from bayes_demo.structural.growth.equations import (
     SteadyState,
     kernel,
 )
-from bayes_demo.structural.model import Values
 
 DECADES = np.arange(1695, 2090, 10)  # Their middles.
 LOW_FERTILITY = 25.0  # Births per 1,000.

@@ -14,9 +14,9 @@ from scipy import special
 from bayes_demo.arrays import FloatArray, IntArray
 from bayes_demo.inference.execution import run_pieces
 from bayes_demo.inference.sampling import Sampling
-from bayes_demo.structural.discrepancy import run_filter
-from bayes_demo.structural.model import DISCREPANCY_PARTS, Values
-from bayes_demo.structural.mortality import models
+from bayes_demo.structural.calibration.description import DISCREPANCY_PARTS, Values
+from bayes_demo.structural.calibration.discrepancy import run_filter
+from bayes_demo.structural.mortality import model
 from bayes_demo.structural.mortality.equations import Adoption, Society, compiled, diffuse
 from bayes_demo.structural.mortality.inputs import Series
 
@@ -76,9 +76,9 @@ def _fit_piece(
         result = np.full((len(draws), len(VARIANTS), 1 + len(observed)), np.nan, np.float32)
         for p, rows in zip(draws, result, strict=True):
             sizes = np.array([p[f"country_{part}"] for part in DISCREPANCY_PARTS], dtype=float)
-            variants = ((models.adoption_at(p), ""), (models.NO_ADOPTION, "no_adoption_"))
+            variants = ((model.adoption_at(p), ""), (model.NO_ADOPTION, "no_adoption_"))
             for row, (adoption, prefix) in zip(rows, variants, strict=True):
-                drawn = models.drawn_society(society, p, prefix)
+                drawn = model.drawn_society(society, p, prefix)
                 grid, chances = share_density(adoption, drawn, observed, sizes)
                 if not np.isnan(chances[0]):
                     row[0] = special.expit(

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.compiling import cached_kernel
-from bayes_demo.structural.life_tables import AGES
+from bayes_demo.demography.single_ages import AGES
 from bayes_demo.structural.mortality.elementary import fast_exp, fast_log, inlined
 
 ADULT = 15  # The first age at which people work and may adopt.

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_demo.structural.outputs import BOUNDS, bands
+from bayes_demo.structural.calibration.outputs import BOUNDS, bands
 
 FEWEST_COUNTRIES = 5  # For fifths by income.
 _MILESTONE = 5e8

@@ -8,21 +8,28 @@ import pandas as pd
 import xarray as xr
 
 from bayes_demo.data.phrases import listing
+from bayes_demo.demography.single_ages import single_ages
 from bayes_demo.errors import InputError
 from bayes_demo.files import PathLike
 from bayes_demo.inference import options
 from bayes_demo.inference.inputs import Countries, Data, as_panel
 from bayes_demo.inference.priors import PriorOverrides
 from bayes_demo.inference.sampling import Sampling
-from bayes_demo.structural import stages
-from bayes_demo.structural.life_tables import single_ages
-from bayes_demo.structural.model import StructuralModel, Values
-from bayes_demo.structural.mortality import models
+from bayes_demo.structural.calibration import stages
+from bayes_demo.structural.calibration.description import StructuralModel, Values
+from bayes_demo.structural.calibration.outputs import spaced
+from bayes_demo.structural.calibration.sensitivity import with_refits
 from bayes_demo.structural.mortality.countries import fit_countries
 from bayes_demo.structural.mortality.inputs import GET_THE_FILES, Inputs, Series
+from bayes_demo.structural.mortality.model import (
+    CREDIT,
+    EARLY,
+    census_years,
+    no_adoption_model,
+    sweden_model,
+    world_model,
+)
 from bayes_demo.structural.mortality.result import MortalityCalibration
-from bayes_demo.structural.outputs import spaced
-from bayes_demo.structural.sensitivity import with_refits
 
 NEEDS = (
     "cbr",
@@ -45,7 +52,7 @@ def build(data: Data = None, *, income_scale: float = INCOME_SCALE) -> Structura
     """Sweden's model."""
     given = _inputs(data, income_scale)
     society = given.sweden.society(given.obsolete, given.modern)
-    return models.sweden_model(society, given.sweden.yearly["cdr"])
+    return sweden_model(society, given.sweden.yearly["cdr"])
 
 
 def fit(
@@ -90,9 +97,9 @@ def fit(
     sample, long, world = given.others(countries) if stage == "countries" else ([], [], None)
     technologies = given.obsolete, given.modern
     swedish = given.sweden.society(*technologies), given.sweden.yearly["cdr"]
-    built = [models.sweden_model(*swedish), models.no_adoption_model(*swedish)]
+    built = [sweden_model(*swedish), no_adoption_model(*swedish)]
     if world is not None:
-        built.append(models.world_model(world.society(*technologies), world.yearly))
+        built.append(world_model(world.society(*technologies), world.yearly))
     built = stages.configure(built, priors, fixed)
     if min(built[0].fixed[f"country_{part}"] for part in ("discrepancy", "memory", "noise")) <= 0:
         raise InputError("country_discrepancy, _memory and _noise must be above zero. Raise them.")
@@ -119,7 +126,7 @@ def fit(
         groups=groups,
         tables=_input_tables(given, calibrated, sample + long),
         notes=given.closing_notes(),
-        credits=list(dict.fromkeys([models.CREDIT, *given.credits])),
+        credits=list(dict.fromkeys([CREDIT, *given.credits])),
     )
     result = restore(tree)
     return with_refits(result, partial(fit, data), sampling) if sensitivity else result
@@ -133,7 +140,7 @@ def _inputs(data: Data, income_scale: float) -> Inputs:
     if options.number("income_scale", income_scale) <= 0:
         raise InputError(f"income_scale is {income_scale!r}. Give a number above zero, such as 10.")
     given = Inputs(as_panel(data, NEEDS), income_scale)
-    if (first := given.sweden.yearly.index[0]) > models.EARLY:
+    if (first := given.sweden.yearly.index[0]) > EARLY:
         given.notes.append(f"Sweden's series begins in {first}. {GET_THE_FILES}")
     return given
 
@@ -154,7 +161,7 @@ def _keep_solved(groups: dict[str, xr.Dataset], name: str, given: Inputs) -> boo
 
 def _observed_ages(given: Inputs) -> xr.Dataset:
     counts = given.swedish_ages
-    years = [y for y in models.census_years(given.sweden.yearly.index) if y in counts.index]
+    years = [y for y in census_years(given.sweden.yearly.index) if y in counts.index]
     people = np.array([single_ages(counts.loc[year]) for year in years]).reshape(
         -1, len(given.modern)
     )

@@ -8,10 +8,15 @@ import pandas as pd
 from bayes_demo.arrays import FloatArray
 from bayes_demo.data import Panel, credits
 from bayes_demo.data.phrases import counted, listing
+from bayes_demo.demography.single_ages import (
+    bundled_table,
+    by_age,
+    life_expectancy,
+    single_ages,
+    survival,
+)
 from bayes_demo.errors import InputError
 from bayes_demo.inference.inputs import Countries
-from bayes_demo.structural import life_tables
-from bayes_demo.structural.life_tables import by_age, single_ages, survival
 from bayes_demo.structural.mortality.equations import Society
 
 SWEDEN, WORLD = "SWE", "WLD"
@@ -86,7 +91,7 @@ class Inputs:
     def _from_bundle(self, table: str, what: str) -> pd.DataFrame:
         self.notes.append(f"{what}: not in the data, so taken from the bundled UN estimates.")
         self.credits.append(credits.BUNDLED_UN)
-        return life_tables.bundled_table(table)
+        return bundled_table(table)
 
     def _age_counts(self, code: str) -> pd.DataFrame:
         exposure = by_age(self.panel, "exposure_by_age", code)
@@ -115,13 +120,13 @@ class Inputs:
 
         early, late = rates.index[np.abs(rates.index - first).argmin()], rates.index[-1]
         obsolete, modern, origin = chances(early, 90), chances(late, 99), f"Sweden's of {early:g}"
-        if life_tables.life_expectancy(obsolete) > _OBSOLETE_BELOW:
-            tables = survival(life_tables.bundled_table("life_tables"), 90)
-            alike = np.abs(life_tables.life_expectancy(tables) - _SWEDEN_1751) < 2
+        if life_expectancy(obsolete) > _OBSOLETE_BELOW:
+            tables = survival(bundled_table("life_tables"), 90)
+            alike = np.abs(life_expectancy(tables) - _SWEDEN_1751) < 2
             obsolete = tables[alike].mean(axis=0)
             origin = f"the mean of {alike.sum()} bundled UN tables as short-lived as Sweden in 1751"
             self.credits.append(credits.BUNDLED_UN)
-        old, new = life_tables.life_expectancy(np.array([obsolete, modern]))
+        old, new = life_expectancy(np.array([obsolete, modern]))
         if new <= old + 10:
             raise InputError(
                 f"{source}: Sweden's last life table ({late:g}) gives a life expectancy of "
@@ -159,7 +164,7 @@ class Inputs:
         """With its own first ages if the data or the UN have them, and otherwise Sweden's."""
         first, own = yearly.index[0], self._age_counts(code)
         if not _reaches(own, first):
-            un, source = life_tables.bundled_table("population_by_age"), "the bundled UN estimates"
+            un, source = bundled_table("population_by_age"), "the bundled UN estimates"
             own = un.groupby("year").sum() if code == WORLD else un.loc[code:code].droplevel("code")
             if _reaches(own, first):
                 self.credits.append(credits.BUNDLED_UN)

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayes_demo.report.style import BLUE, GREEN, GREY, ORANGE, VERMILION, literal, styled
-from bayes_demo.structural.plots import draw_band, panels, shared_legend
+from bayes_demo.structural.calibration.plots import draw_band, panels, shared_legend
 
 _VARIANTS = {"no_adoption": (ORANGE, "no adoption"), "adoption": (BLUE, "model")}
 

@@ -12,13 +12,19 @@ from scipy import special
 
 from bayes_demo.report import Gallery, Picture, Section, Table
 from bayes_demo.report.blocks import Block
-from bayes_demo.structural.model import StructuralModel, published_values
-from bayes_demo.structural.mortality import facts, models, plots
+from bayes_demo.structural.calibration.description import StructuralModel, published_values
+from bayes_demo.structural.calibration.outputs import band_table, in_words
+from bayes_demo.structural.calibration.result import Calibration
+from bayes_demo.structural.calibration.sensitivity import Headline
+from bayes_demo.structural.mortality import facts, plots
 from bayes_demo.structural.mortality.countries import VARIANTS
 from bayes_demo.structural.mortality.inputs import SWEDEN, WORLD, Series
-from bayes_demo.structural.outputs import band_table, in_words
-from bayes_demo.structural.result import Calibration
-from bayes_demo.structural.sensitivity import Headline
+from bayes_demo.structural.mortality.model import (
+    EARLY,
+    no_adoption_model,
+    sweden_model,
+    world_model,
+)
 
 _GROUPS = {"long_series": "Long series", "sample": "Each country since 1960"}
 _FORCES = {"adoption_off": "adoption switched off", "no_income_growth": "no income growth"}
@@ -61,8 +67,8 @@ class MortalityCalibration(Calibration):
         society = series.society(ages["obsolete"].to_numpy(), ages["modern"].to_numpy())
         society = society._replace(wage=wages * society.wage)
         if stage == "world":
-            return models.world_model(society, series.yearly)
-        build = models.sweden_model if stage == "sweden" else models.no_adoption_model
+            return world_model(society, series.yearly)
+        build = sweden_model if stage == "sweden" else no_adoption_model
         return build(society, series.yearly["cdr"])
 
     def _variants(self, code: str) -> xr.Dataset:
@@ -92,7 +98,7 @@ class MortalityCalibration(Calibration):
         return float(self.specification["income_scale"])
 
     def _starts_late(self) -> bool:
-        return bool(self._yearly(SWEDEN).index[0] > models.EARLY)
+        return bool(self._yearly(SWEDEN).index[0] > EARLY)
 
     def _published_label(self) -> str:
         scale = self._income_scale

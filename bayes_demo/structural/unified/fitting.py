@@ -13,10 +13,11 @@ from bayes_demo.inference import options
 from bayes_demo.inference.inputs import Data, as_panel
 from bayes_demo.inference.priors import PriorOverrides
 from bayes_demo.inference.sampling import Sampling
-from bayes_demo.structural import stages
-from bayes_demo.structural.model import StructuralModel, Values
-from bayes_demo.structural.sensitivity import with_refits
-from bayes_demo.structural.unified import inputs, models, simulated
+from bayes_demo.structural.calibration import stages
+from bayes_demo.structural.calibration.description import StructuralModel, Values
+from bayes_demo.structural.calibration.sensitivity import with_refits
+from bayes_demo.structural.unified import inputs, simulated
+from bayes_demo.structural.unified.model import CREDIT, unified_model
 from bayes_demo.structural.unified.result import SimulatedCalibration, UnifiedCalibration
 
 NEEDS = (
@@ -40,7 +41,7 @@ NEEDS = (
 def build(
     data: Data = None, *, smoothing: int = 3, selection: str = "annual", drag: bool = False
 ) -> StructuralModel:
-    return models.unified_model(_periods(data, smoothing, selection)[0], options.flag("drag", drag))
+    return unified_model(_periods(data, smoothing, selection)[0], options.flag("drag", drag))
 
 
 def fit(
@@ -81,7 +82,7 @@ def fit(
         progress=progress, scheduler=scheduler, checkpoint=checkpoint,
     )  # fmt: skip
     table, notes, sources = _periods(data, smoothing, selection)
-    [model] = stages.configure([models.unified_model(table, drag)], priors, fixed)
+    [model] = stages.configure([unified_model(table, drag)], priors, fixed)
     tree = stages.assemble(
         "unified",
         [stages.run_stage(model, sampling)],
@@ -89,7 +90,7 @@ def fit(
         tables={"periods": table.reset_index()}
         | ({"simulated": pd.DataFrame([simulated.TRUTH])} if data is None else {}),
         notes=notes,
-        credits=[models.CREDIT, *sources, f"The model life table is fitted to: {credits.UN}"],
+        credits=[CREDIT, *sources, f"The model life table is fitted to: {credits.UN}"],
     )
     result = restore(tree)
     return with_refits(result, partial(fit, data), sampling) if sensitivity else result

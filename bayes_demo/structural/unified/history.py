@@ -7,8 +7,9 @@ import pandas as pd
 from scipy import special
 
 from bayes_demo.arrays import FloatArray
-from bayes_demo.structural.model import Values
-from bayes_demo.structural.unified import dynamics, life_table
+from bayes_demo.demography import model_life_table
+from bayes_demo.structural.calibration.description import Values
+from bayes_demo.structural.unified import dynamics
 from bayes_demo.structural.unified.equations import OUTPUTS, Structure, growth_path, steady_states
 from bayes_demo.structural.unified.inputs import BASE_YEAR, REGRESSORS
 
@@ -61,8 +62,8 @@ class History:
         self.unselected, self.e0, self.assumed = (
             np.array(table[name], dtype=float) for name in ("unselected", "e0", "e0_assumed")
         )
-        self.cubic, self.patterns = life_table.fitted()
-        self.weights = life_table.pattern_weights(self.e0)
+        self.cubic, self.patterns = model_life_table.fitted()
+        self.weights = model_life_table.pattern_weights(self.e0)
         self.held = [name for name in REGRESSORS if name in table]
         self.regressors = np.array(table.assign(constant=1.0)[["constant", *self.held]].T)
         # A regressor that an equation leaves out has no parameter, and counts for nothing.
@@ -70,7 +71,7 @@ class History:
 
     def setting(self, p: Values) -> tuple[Structure, FloatArray, FloatArray]:
         """Parameters, mortality and the elasticity of substitution."""
-        odds = life_table.powers(self.e0 + p["early_e0_gap"] * self.assumed) @ self.cubic
+        odds = model_life_table.powers(self.e0 + p["early_e0_gap"] * self.assumed) @ self.cubic
         odds += (self.weights * p["life_table_error"]) @ self.patterns
         elasticity = 1 - (1 - p["initial_elasticity"]) * self.unselected
         return structure_at(p), special.expit(odds), elasticity

@@ -6,8 +6,8 @@ import pandas as pd
 from bayes_demo.arrays import FloatArray
 from bayes_demo.data import Panel
 from bayes_demo.data.phrases import listing
+from bayes_demo.demography import model_life_table
 from bayes_demo.errors import InputError
-from bayes_demo.structural.unified import life_table
 from bayes_demo.structural.unified.equations import PERIOD_YEARS, unselected_share
 
 BASE_YEAR = 1850
@@ -113,7 +113,7 @@ def _one_unit(panel: Panel) -> pd.DataFrame:
         raise InputError(f"The data hold {listing(codes)}, but the model takes one. Keep only it.")
     code = "GBR" if "GBR" in codes else codes[0]
     yearly = frame[frame["code"] == code].set_index("year")
-    low, high = life_table.COVERED
+    low, high = model_life_table.COVERED
     faults = {name: (yearly[name] <= 0, "above zero") for name in ("population", "real_wage")}
     faults["e0"] = ((yearly["e0"] < low) | (yearly["e0"] > high), f"from {low:g} to {high:g} years")
     for name, (bad, wanted) in faults.items():

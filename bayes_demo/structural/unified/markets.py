@@ -12,8 +12,8 @@ import xarray as xr
 from scipy import optimize
 
 from bayes_demo.arrays import FloatArray
-from bayes_demo.structural.model import Values
-from bayes_demo.structural.outputs import spaced
+from bayes_demo.structural.calibration.description import Values
+from bayes_demo.structural.calibration.outputs import spaced
 from bayes_demo.structural.unified.equations import household_prices, steady_state
 from bayes_demo.structural.unified.history import History
 

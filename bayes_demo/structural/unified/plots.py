@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from bayes_demo.report.style import BLUE, GREEN, GREY, ORANGE, VERMILION, styled
-from bayes_demo.structural.outputs import bands
-from bayes_demo.structural.plots import draw_band, log_axis, panels, shared_legend
+from bayes_demo.structural.calibration.outputs import bands
+from bayes_demo.structural.calibration.plots import draw_band, log_axis, panels, shared_legend
 from bayes_demo.structural.unified.history import PRICES, RESPONSES
 from bayes_demo.structural.unified.markets import MARKETS
 

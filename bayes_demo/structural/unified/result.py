@@ -10,14 +10,15 @@ from matplotlib.figure import Figure
 
 from bayes_demo.data.phrases import listing
 from bayes_demo.report import Picture, Section, Table
-from bayes_demo.structural.counterfactuals import ChangeSolver
-from bayes_demo.structural.model import StructuralModel
-from bayes_demo.structural.outputs import band_table, in_words
-from bayes_demo.structural.result import Calibration
-from bayes_demo.structural.sensitivity import Headline
-from bayes_demo.structural.unified import markets, models, plots
+from bayes_demo.structural.calibration.counterfactuals import ChangeSolver
+from bayes_demo.structural.calibration.description import StructuralModel
+from bayes_demo.structural.calibration.outputs import band_table, in_words
+from bayes_demo.structural.calibration.result import Calibration
+from bayes_demo.structural.calibration.sensitivity import Headline
+from bayes_demo.structural.unified import markets, plots
 from bayes_demo.structural.unified.history import EXPLAINED_BY, PRICES, History
 from bayes_demo.structural.unified.inputs import BASE_YEAR, REGRESSORS, STAND_INS
+from bayes_demo.structural.unified.model import TABLE_2, TABLE_2_WHOLE_SAMPLE, unified_model
 
 _PRICES_HELD = ("prices", *PRICES)
 _PRICE_FIGURES = ("prices", "markets")
@@ -39,7 +40,7 @@ class UnifiedCalibration(Calibration):
         return self._table("periods").set_index("year")
 
     def _rebuild(self, stage: str) -> StructuralModel:
-        return models.unified_model(self._periods(), self.specification["drag"])
+        return unified_model(self._periods(), self.specification["drag"])
 
     def _change_solver(self, model: StructuralModel) -> ChangeSolver:
         return History(self._periods()).solve_changed
@@ -57,7 +58,7 @@ class UnifiedCalibration(Calibration):
     def _published_notes(self) -> dict[str, str]:
         ratios = ("beta_over_alpha", "base_age", "age_on_births", "base_childless")
         ratios_too = (*ratios, "childless_on_age", "childless_on_wage")
-        terms = (f"{price}_{term}" for price, row in models.TABLE_2.items() for term in row)
+        terms = (f"{price}_{term}" for price, row in TABLE_2.items() for term in row)
         return (
             dict.fromkeys(ratios_too, "derived from table 1")
             | dict.fromkeys(("early_e0_gap", "life_table_error"), "not in the paper")
@@ -104,13 +105,13 @@ class UnifiedCalibration(Calibration):
         ours = self.summary(interval).set_index("parameter").reindex(map("_".join, keys))
         for place, bound in enumerate(("median", "low", "high"), 2):
             table.insert(place, bound, ours[bound].to_numpy())
-        return self._flagged(table.assign(published=[models.TABLE_2[p][t] for p, t in keys]))
+        return self._flagged(table.assign(published=[TABLE_2[p][t] for p, t in keys]))
 
     def _whole_sample(self) -> pd.DataFrame:
         """Table 2's column 2: R2 over every period, with the regressors level beyond their data."""
         periods = self._periods()
         table = self._least_squares("quality_price", periods.bfill().ffill())
-        table["published"] = table["term"].map(models.TABLE_2_WHOLE_SAMPLE)
+        table["published"] = table["term"].map(TABLE_2_WHOLE_SAMPLE)
         known = periods.filter(EXPLAINED_BY["quality_price"]).notna().all(axis=1)
         assumed = (~known | periods["e0_assumed"]).sum()
         return self._flagged(table.assign(periods=len(periods), periods_assumed=assumed))

@@ -9,9 +9,10 @@ import pandas as pd
 
 from bayes_demo.arrays import FloatArray, IntArray
 from bayes_demo.data import Panel
-from bayes_demo.structural.model import published_values
-from bayes_demo.structural.unified import inputs, models
+from bayes_demo.structural.calibration.description import published_values
+from bayes_demo.structural.unified import inputs
 from bayes_demo.structural.unified.equations import PERIOD_YEARS
+from bayes_demo.structural.unified.model import unified_model
 
 # The other parameters are those of the paper's table 1.
 TRUTH = {
@@ -44,7 +45,7 @@ def panel() -> Panel:
 
     def solved() -> tuple[IntArray, dict[str, FloatArray]]:
         table = inputs.periods(Panel(frame), 3, "annual")[0]
-        model = models.unified_model(table, False)
+        model = unified_model(table, False)
         outputs = model.solve(published_values(model) | TRUTH)
         assert outputs is not None
         nearest = np.abs(_YEARS[:, None] - table.index.to_numpy()).argmin(axis=1)

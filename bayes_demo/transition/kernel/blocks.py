@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from bayes_demo.arrays import FloatArray, IntArray
-from bayes_demo.transition.curve import MAX_CORRELATION, NOISE_DEGREES
+from bayes_demo.transition.equations import MAX_CORRELATION, NOISE_DEGREES
 from bayes_demo.transition.kernel.lanes import LANES, exp, lane, load, sqrt, table_of
 from bayes_demo.transition.kernel.layout import (
     DEVIATION_SD,

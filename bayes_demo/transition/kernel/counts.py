@@ -7,7 +7,7 @@ or undoes the whole move by how much better or worse the Poisson likelihood fits
 import math
 
 from bayes_demo.arrays import FloatArray
-from bayes_demo.transition.curve import LOWEST_RATE, NOISE_DEGREES
+from bayes_demo.transition.equations import LOWEST_RATE, NOISE_DEGREES
 from bayes_demo.transition.kernel import random
 from bayes_demo.transition.kernel.layout import (
     DEVIATION,

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.inference.priors import Prior, support
-from bayes_demo.transition.curve import LOWEST_CEILING
+from bayes_demo.transition.equations import LOWEST_CEILING
 from bayes_demo.transition.kernel.lanes import Lanes, log, unless_between
 from bayes_demo.transition.kernel.layout import (
     ABOVE_PRE,

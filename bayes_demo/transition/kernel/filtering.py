@@ -8,7 +8,7 @@ gains, which leaves a small regression. Its state is (wave, wave's slope over pa
 import math
 
 from bayes_demo.arrays import FloatArray
-from bayes_demo.transition.curve import MAX_CORRELATION
+from bayes_demo.transition.equations import MAX_CORRELATION
 from bayes_demo.transition.kernel import random
 from bayes_demo.transition.kernel.lanes import (
     Lanes,

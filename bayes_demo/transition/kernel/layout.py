@@ -12,7 +12,7 @@ from bayes_demo.compiling import cached_kernel
 # run that compiles must round like the runs that load the cache.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
-entry_point = cached_kernel("kernel/*.py", "curve.py", **_OPTIONS)
+entry_point = cached_kernel("kernel/*.py", "equations.py", **_OPTIONS)
 # These allocate nothing, so they need not count references, which would cost more than their sums.
 compiled = numba.njit(forceinline=True, _nrt=False, **_INTERNAL)
 compiled_apart = numba.njit(_nrt=False, **_INTERNAL)

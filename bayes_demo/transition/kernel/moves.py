@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from bayes_demo.arrays import FloatArray
-from bayes_demo.transition.curve import REFERENCE_YEAR
+from bayes_demo.transition.equations import REFERENCE_YEAR
 from bayes_demo.transition.kernel import filtering, random
 from bayes_demo.transition.kernel.densities import (
     LOCATION,

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from bayes_demo.arrays import FloatArray
-from bayes_demo.transition.curve import MAX_CORRELATION, NOISE_DEGREES
+from bayes_demo.transition.equations import MAX_CORRELATION, NOISE_DEGREES
 from bayes_demo.transition.kernel import random
 from bayes_demo.transition.kernel.layout import (
     DEVIATION,

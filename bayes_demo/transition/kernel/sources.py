@@ -3,7 +3,7 @@
 import math
 
 from bayes_demo.arrays import FloatArray
-from bayes_demo.transition.curve import NOISE_DEGREES
+from bayes_demo.transition.equations import NOISE_DEGREES
 from bayes_demo.transition.kernel import moves, random
 from bayes_demo.transition.kernel.densities import (
     FAMILY,

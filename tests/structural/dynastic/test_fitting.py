@@ -9,8 +9,9 @@ import bayes_demo as bd
 from bayes_demo.data import Panel
 from bayes_demo.families import read_specification
 from bayes_demo.inference.posterior import write_run
-from bayes_demo.structural.dynastic import fitting, hypotheses, models
-from bayes_demo.structural.model import around, default_priors
+from bayes_demo.structural.calibration.description import around, default_priors
+from bayes_demo.structural.dynastic import fitting, hypotheses
+from bayes_demo.structural.dynastic.model import CLOSURES, HYPOTHESES, OTHERS, country_model
 
 QUICK = {"seed": 1, "chains": 2, "workers": 1, "progress": False}
 STEPS = {"child_cost_step": 0.3, "technology_step": 0.2}
@@ -23,7 +24,7 @@ def fit():
 
 
 def test_simulate_replicates_the_paper_under_its_closure():
-    paths = {c: bd.simulate("dynastic", closure=c)["natural_increase"] for c in models.CLOSURES}
+    paths = {c: bd.simulate("dynastic", closure=c)["natural_increase"] for c in CLOSURES}
     assert paths["paper"].sel(year=1740) == pytest.approx(4.697, abs=1e-3)
     assert paths["consistent"].sel(year=1740) == pytest.approx(9.723, abs=1e-3)
 
@@ -36,9 +37,9 @@ def test_higher_survival_raises_early_growth():
     assert france < sweden < england
 
 
-@pytest.mark.parametrize("hypothesis", models.HYPOTHESES)
+@pytest.mark.parametrize("hypothesis", HYPOTHESES)
 def test_a_country_that_does_not_depart_is_experiment_one(hypothesis):
-    model = models.country_model("france", hypothesis, np.zeros(7), "consistent")
+    model = country_model("france", hypothesis, np.zeros(7), "consistent")
     same, raised = (
         bd.simulate(model, {f"france_{hypothesis}_ratio": ratio})["natural_increase"]
         for ratio in (1.0, 1.3)
@@ -108,7 +109,7 @@ def test_each_observation_is_scored_once(fit):
     labels = fit._held_out().observations["label"].str.rpartition(" ")
     assert labels[0].value_counts().to_dict() == dict.fromkeys(
         ["natural_increase", "productivity_growth"]
-        + [f"{country}_child_cost_increase" for country in models.OTHERS],
+        + [f"{country}_child_cost_increase" for country in OTHERS],
         7,
     )
     assert labels[2].max() == "1950"
@@ -143,9 +144,9 @@ def test_unknown_settings_are_refused(settings):
 def test_the_shipped_specification_lists_the_defaults(request):
     written = read_specification(request.config.rootpath / "models/dynastic.toml", "dynastic")
     others = [
-        models.country_model(country, hypothesis, np.zeros(7), "paper")
-        for country in models.OTHERS
-        for hypothesis in models.HYPOTHESES
+        country_model(country, hypothesis, np.zeros(7), "paper")
+        for country in OTHERS
+        for hypothesis in HYPOTHESES
     ]
     defaults = default_priors(fitting.build(), *others) | hypotheses.PRIORS
     assert written["priors"] == {name: default.prior for name, default in defaults.items()}

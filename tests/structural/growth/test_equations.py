@@ -5,19 +5,19 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import bayes_demo as bd
-from bayes_demo.structural.growth import equations, models, solvers
-from bayes_demo.structural.scores import Scores
+from bayes_demo.structural.calibration.scores import Scores
+from bayes_demo.structural.growth import equations, model, solvers
 from tests.structural.growth import reference
 
-PUBLISHED = models.FIXED | models.PUBLISHED
+PUBLISHED = model.FIXED | model.PUBLISHED
 NO_WORLD = solvers.World(np.empty(0), np.empty((3, 0)))
-PARAMETERS = models.britain_model({}).parameters | models.world_model(NO_WORLD, {}).parameters
+PARAMETERS = model.britain_model({}).parameters | model.world_model(NO_WORLD, {}).parameters
 PRIOR = Scores(PARAMETERS, {})
 
 
 def prior_draw(seed, spread=1.0):
     scores = spread * np.random.default_rng(seed).standard_normal(PRIOR.size)
-    return PRIOR.values(scores, models.FIXED)
+    return PRIOR.values(scores, model.FIXED)
 
 
 def test_the_steady_state_of_table_6():

@@ -9,9 +9,10 @@ import bayes_demo as bd
 from bayes_demo.cli import main
 from bayes_demo.families import read_specification
 from bayes_demo.inference.sampling import Sampling
-from bayes_demo.structural.growth import fitting, models, solvers
-from bayes_demo.structural.model import default_priors
-from tests.structural.toys import QUICK
+from bayes_demo.structural.calibration.description import default_priors
+from bayes_demo.structural.growth import fitting, solvers
+from bayes_demo.structural.growth.model import PUBLISHED, STAGES, TABLE_6, world_model
+from tests.structural.calibration.toys import QUICK
 
 MODELS = Path(__file__).parents[3] / "models"
 
@@ -32,7 +33,7 @@ def loaded(run):
 def test_the_command_runs_both_stages_offline(run):
     parameters = pd.read_csv(run / "parameters.csv")
     assert list(parameters)[:6] == ["parameter", "median", "low", "high", "r_hat", "ess"]
-    assert set(models.PUBLISHED) < set(parameters["parameter"])
+    assert set(PUBLISHED) < set(parameters["parameter"])
     assert pd.read_csv(run / "country_paths.csv")["code"].nunique() == 187
     assert len(pd.read_csv(run / "untargeted.csv")) > 10
     page = (run / "report.html").read_text()
@@ -49,7 +50,7 @@ def test_any_country_can_be_drawn(loaded):
 
 
 def test_a_loaded_result_runs_new_counterfactuals_from_its_own_draws(loaded):
-    for stage in models.STAGES:
+    for stage in STAGES:
         same = loaded.counterfactual({"delta": lambda p: p["delta"]}, stage=stage)
         np.testing.assert_allclose(same[["change_low", "change_high"]], 0, atol=1e-9)
     later = loaded.counterfactual({"ln_d_m": lambda p: p["ln_d_m"] + 3}, stage="world")
@@ -70,7 +71,7 @@ def test_a_saved_world_stage_can_be_refitted_for_comparison(loaded):
 
 @pytest.fixture(scope="module")
 def britain():
-    fixed = {name: value for name, value in models.TABLE_6.items() if name != "mu_m"}
+    fixed = {name: value for name, value in TABLE_6.items() if name != "mu_m"}
     settings = {"stage": "britain", "fixed": fixed | {"c_tilde": 0.12}, "draws": 8, "chains": 2}
     return bd.calibrate("growth", sensitivity=True, **settings, **QUICK)
 
@@ -119,7 +120,7 @@ def test_britains_parameters_are_recovered_from_simulated_data():
         "mu_m": 0.008,
         "delta": 5,
     }
-    truth = {name: models.PUBLISHED[name] for name in model.parameters} | changes
+    truth = {name: PUBLISHED[name] for name in model.parameters} | changes
     sizes = dict.fromkeys(["cbr", "cdr", "gdp_per_head", "schooling"], 0.03)
     errors, ratios = recovered(model, truth, noisy(model, truth, sizes), changes)
     assert errors.max() < 3
@@ -128,7 +129,7 @@ def test_britains_parameters_are_recovered_from_simulated_data():
 
 def test_diffusion_is_recovered_from_simulated_data():
     world = solvers.World(np.array([1000.0, 5000, 12000]), np.full((3, 3), 1 / 3))
-    model = models.world_model(world, {})
+    model = world_model(world, {})
     truth = {
         "lambda": 4.5, "ln_d_a": -25, "ln_d_b": -23, "ln_d_m": -21, "varphi": 0.08, "theta": 1.4,
     }  # fmt: skip
@@ -140,7 +141,7 @@ def test_diffusion_is_recovered_from_simulated_data():
 
 def test_the_long_series_give_targets_for_both_stages(reference_data):
     panel = bd.read(reference_data / "tidy", needs=fitting.NEEDS)
-    britain, world = (fitting.build(panel, stage=stage).targets for stage in models.STAGES)
+    britain, world = (fitting.build(panel, stage=stage).targets for stage in STAGES)
     assert [len(target.observed) for target in britain.values()] == [17, 17, 15, 2, 8]
     assert britain["schooling"].observed.iloc[-1] == pytest.approx(11.4, abs=0.1)
     assert world["share_below_25"].observed.index[0] < 1920
@@ -148,6 +149,6 @@ def test_the_long_series_give_targets_for_both_stages(reference_data):
 
 def test_the_specification_lists_the_default_priors():
     written = read_specification(MODELS / "growth.toml", "growth")
-    defaults = default_priors(*(fitting.build(stage=stage) for stage in models.STAGES))
+    defaults = default_priors(*(fitting.build(stage=stage) for stage in STAGES))
     always = {name: own.prior for name, own in defaults.items() if not name.startswith("e0_")}
     assert written["priors"] == always

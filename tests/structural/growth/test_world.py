@@ -6,20 +6,20 @@ import pytest
 
 import bayes_demo as bd
 from bayes_demo.data import Panel, bundled
-from bayes_demo.structural.growth import checks, fitting, models, solvers, targets
+from bayes_demo.structural.growth import checks, fitting, inputs, model, solvers
 from bayes_demo.structural.growth.equations import YEARS
 
-PUBLISHED = models.FIXED | models.PUBLISHED
-BRITAIN = targets.british_data(None)
+PUBLISHED = model.FIXED | model.PUBLISHED
+BRITAIN = inputs.british_data(None)
 
 
 @pytest.fixture(scope="module")
 def world():
-    return targets.world_data(None, BRITAIN)
+    return inputs.world_data(None, BRITAIN)
 
 
 def test_a_few_distances_stand_for_every_country(world):
-    few = targets.solver_for(world.countries, world.unit_year)
+    few = inputs.solver_for(world.countries, world.unit_year)
     approximate, exact = few(PUBLISHED), replace(few, distances_solved=1000)(PUBLISHED)
     for name in exact:
         tolerance = 0.2 if name == "share_below_25" else 0.05
@@ -52,7 +52,7 @@ def test_world_targets_are_weighted_by_the_people_of_2016(world):
 
 def test_the_currency_of_the_data_does_not_matter(world):
     frame = bundled().frame
-    in_cents = targets.world_data(Panel(frame.eval("gdp_per_head = 100 * gdp_per_head")), BRITAIN)
+    in_cents = inputs.world_data(Panel(frame.eval("gdp_per_head = 100 * gdp_per_head")), BRITAIN)
     name = "world_gdp_per_head"
     np.testing.assert_allclose(in_cents.targets[name], world.targets[name])
 
@@ -61,7 +61,7 @@ def test_own_distances_win_and_units_without_one_are_named():
     frame = bundled().frame
     frame["code"] = frame["code"].replace({"FRA": "Gaul", "ESP": "Iberia"})
     pairs = pd.DataFrame({"origin": "GBR", "destination": ["Gaul", "DNK"], "distcap": [300.0, 5]})
-    world = targets.world_data(Panel(frame, tables={"pairs": pairs}), BRITAIN)
+    world = inputs.world_data(Panel(frame, tables={"pairs": pairs}), BRITAIN)
     assert list(world.countries.set_index("code")["kilometres"][["Gaul", "DNK"]]) == [300, 5]
     assert any("distance from London: Iberia" in note for note in world.notes)
 
@@ -71,7 +71,7 @@ def test_british_series_become_twenty_year_means_and_short_ones_are_set_aside():
     frame = pd.DataFrame({"code": "GBR", "year": years, "cbr": years - 1650})
     frame["gdp_per_head"] = frame["cbr"].where(years >= 1760)
     frame["cdr"] = frame["cbr"].where(years > 1785)
-    found = targets.british_data(Panel(frame))
+    found = inputs.british_data(Panel(frame))
     assert found.targets["cbr"].iloc[[0, 1, -1]].to_dict() == {1690: 39.5, 1710: 59.5, 1787.5: 137}
     assert (found.unit_year, found.targets["gdp_per_head"].to_dict()) == (
         1770,
@@ -79,7 +79,7 @@ def test_british_series_become_twenty_year_means_and_short_ones_are_set_aside():
     )
     assert "cdr (1786-1794) is not used" in found.notes[0]
     # Such an income ends too early to give the world's its unit.
-    assert targets.world_data(Panel(frame), found).unit_year > 2000
+    assert inputs.world_data(Panel(frame), found).unit_year > 2000
 
 
 def test_offline_targets_are_data_but_for_one_assumption_of_the_papers():
@@ -93,15 +93,15 @@ def test_offline_targets_are_data_but_for_one_assumption_of_the_papers():
 
 def test_own_life_expectancy_stands_in_only_until_the_death_rates_begin():
     frame = pd.DataFrame({"code": "GBR", "year": np.arange(1860.0, 2000), "e0": 50.0, "cdr": 12.0})
-    assert "e0" not in targets.british_data(Panel(frame)).targets
+    assert "e0" not in inputs.british_data(Panel(frame)).targets
     frame.loc[frame["year"] < 1920, "cdr"] = np.nan
-    found = targets.british_data(Panel(frame)).targets["e0"]
+    found = inputs.british_data(Panel(frame)).targets["e0"]
     assert found.to_dict() == {1870: 50, 1890: 50, 1910: 50}
 
 
 def test_recent_incomes_are_compared_in_each_draws_own_units():
     recent = Panel(bundled().select("GBR").frame.query("year >= 1950"))
-    stages = [fitting.build(recent, stage=stage) for stage in models.STAGES]
+    stages = [fitting.build(recent, stage=stage) for stage in model.STAGES]
     for mu_b in (0.005, 0.008):
         britain, world = (bd.simulate(stage, {"mu_b": mu_b}) for stage in stages)
         unit = np.exp(np.log(britain["gdp_per_head"]).interp(year=1955).item())

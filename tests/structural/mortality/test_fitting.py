@@ -6,15 +6,21 @@ from scipy import special
 
 import bayes_demo as bd
 from bayes_demo.data import Panel, bundled, read
+from bayes_demo.demography import single_ages
 from bayes_demo.families import read_specification
 from bayes_demo.inference.posterior import write_run
-from bayes_demo.structural import life_tables
-from bayes_demo.structural.discrepancy import run_filter
-from bayes_demo.structural.model import default_priors
-from bayes_demo.structural.mortality import facts, fitting, models
+from bayes_demo.structural.calibration.description import default_priors
+from bayes_demo.structural.calibration.discrepancy import run_filter
+from bayes_demo.structural.mortality import facts, fitting
 from bayes_demo.structural.mortality.countries import share_density
 from bayes_demo.structural.mortality.equations import Adoption, diffuse
 from bayes_demo.structural.mortality.inputs import Inputs
+from bayes_demo.structural.mortality.model import (
+    crisis_burden,
+    no_adoption_model,
+    sweden_model,
+    world_model,
+)
 from tests.structural.mortality import reference
 
 QUICK = {"seed": 1, "chains": 2, "workers": 1, "progress": False}
@@ -61,8 +67,8 @@ def test_parameters_are_recovered_despite_crises():
 
 def test_crises_are_spread_over_ordinary_years():
     deaths = pd.Series(np.where(np.arange(200) % 20 == 10, 45.0, 25.0))
-    assert models.crisis_burden(deaths)[50:150] == pytest.approx(1.0, abs=0.05)
-    assert not models.crisis_burden(pd.Series(np.linspace(30, 10, 200)))[50:150].any()
+    assert crisis_burden(deaths)[50:150] == pytest.approx(1.0, abs=0.05)
+    assert not crisis_burden(pd.Series(np.linspace(30, 10, 200)))[50:150].any()
 
 
 def test_quadrature_matches_solving_at_every_share():
@@ -191,10 +197,10 @@ def test_data_without_sweden_name_the_files_to_get():
 
 
 def test_grouped_ages_and_rates_become_single_ages():
-    people = life_tables.single_ages(pd.Series({0: 3.0, 1: 8.0, 5: 10.0}))
+    people = single_ages.single_ages(pd.Series({0: 3.0, 1: 8.0, 5: 10.0}))
     assert people[:11] == pytest.approx([3, *[2] * 9, 0])
     rates = pd.DataFrame([{0: 0.2, 1: 0.02, 100: 0.5}])
-    chances = life_tables.survival(rates, 90)[0]
+    chances = single_ages.survival(rates, 90)[0]
     assert chances[[0, 50, 111]] == pytest.approx([1 - 0.2 / 1.14, 1 - 0.02 / 1.01, 0])
     assert (np.diff(chances[90:]) < 0).all()
 
@@ -227,9 +233,9 @@ def test_the_shipped_specification_lists_the_defaults(request):
     written = read_specification(file, "mortality")
     yearly = pd.DataFrame({"cdr": 20.0, "population": 1e9}, reference.YEARS)
     defaults = default_priors(
-        models.sweden_model(SOCIETY, yearly["cdr"]),
-        models.no_adoption_model(SOCIETY, yearly["cdr"]),
-        models.world_model(SOCIETY, yearly),
+        sweden_model(SOCIETY, yearly["cdr"]),
+        no_adoption_model(SOCIETY, yearly["cdr"]),
+        world_model(SOCIETY, yearly),
     )
     assert written["priors"].items() <= {name: d.prior for name, d in defaults.items()}.items()
     # Priors that depend on the data are there as comments.

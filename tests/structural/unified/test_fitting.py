@@ -5,13 +5,14 @@ from scipy import special
 
 import bayes_demo as bd
 from bayes_demo.data import Panel, read
+from bayes_demo.demography import model_life_table, single_ages
 from bayes_demo.families import read_specification
 from bayes_demo.inference.posterior import write_run
-from bayes_demo.structural import life_tables
-from bayes_demo.structural.model import default_priors, published_values
-from bayes_demo.structural.unified import fitting, inputs, life_table, markets, models
+from bayes_demo.structural.calibration.description import default_priors, published_values
+from bayes_demo.structural.unified import fitting, inputs, markets
 from bayes_demo.structural.unified.equations import Structure
 from bayes_demo.structural.unified.history import History, structure_at
+from bayes_demo.structural.unified.model import unified_model
 from tests.structural.unified import simulated
 
 QUICK = {"seed": 1, "chains": 2, "workers": 1, "progress": False}
@@ -62,14 +63,14 @@ def test_options_change_the_steady_states():
 
 def test_parameters_are_recovered_from_simulated_data():
     table, rng = periods(), np.random.default_rng(0)
-    model = models.unified_model(table, False)
+    model = unified_model(table, False)
     truth = {"child_price_constant": -2.0, "child_price_schooling": 0.5, "base_age": 25.0}
     truth |= {"quality_price_constant": -1.0, "quality_price_literacy": -0.4}
     solved = bd.simulate(model, truth)
     for name in ("population_growth", "wage_growth"):
         table[name] = solved[f"explained_{name}"] * np.exp(rng.normal(0, 0.01, len(table)))
     table["first_birth_age"] = solved["first_birth_age"] + rng.normal(0, 0.3, len(table))
-    model = models.unified_model(table, False)
+    model = unified_model(table, False)
     found = bd.calibrate(model, draws=50, fixed=all_but(model, *truth), **QUICK).draws["posterior"]
     for name, value in truth.items():
         assert abs(found[name].mean() - value) < 3 * found[name].std() < 0.7 * max(1, value / 20)
@@ -131,7 +132,7 @@ def test_the_whole_sample_regression_holds_regressors_level_before_their_data(fi
 
 def test_demand_has_the_papers_closed_form_at_an_elasticity_of_one():
     table = periods()
-    history, values = History(table), published_values(models.unified_model(table, False))
+    history, values = History(table), published_values(unified_model(table, False))
     values["initial_elasticity"] = 1.0
     n, child_price, q, quality_price = markets.schedules(history, values, history.base)
     own, supplied = history.solve(values), markets.MULTIPLES == 1
@@ -152,17 +153,20 @@ def test_england_without_a_fertility_decline(reference_data):
 def test_the_model_life_table_predicts_sweden(reference_data):
     panel = read(reference_data / "tidy" / "sweden_deaths_exposure.csv")
     deaths, exposure = (
-        life_tables.by_age(panel, f"{x}_by_age", "SWE") for x in ("deaths", "exposure")
+        single_ages.by_age(panel, f"{x}_by_age", "SWE") for x in ("deaths", "exposure")
     )
-    survival = life_tables.survival((deaths / exposure).loc[:2014], 90)
-    years = life_tables.life_expectancy(survival)
-    predicted = special.expit(life_table.powers(years) @ life_table.fitted()[0])
-    errors = predicted - life_table.generational_mortality(survival)
+    survival = single_ages.survival((deaths / exposure).loc[:2014], 90)
+    years = single_ages.life_expectancy(survival)
+    predicted = special.expit(model_life_table.powers(years) @ model_life_table.fitted()[0])
+    errors = predicted - model_life_table.generational_mortality(survival)
     assert np.sqrt((errors[years > 25] ** 2).mean(axis=0)).max() < 0.06
 
 
 def test_mortality_falls_with_life_expectancy():
-    odds = life_table.powers(np.linspace(*life_table.COVERED)) @ life_table.fitted()[0]
+    odds = (
+        model_life_table.powers(np.linspace(*model_life_table.COVERED))
+        @ model_life_table.fitted()[0]
+    )
     assert (np.diff(odds, axis=0) < 0).all()
 
 

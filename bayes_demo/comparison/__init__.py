@@ -1,0 +1,1 @@
+"""`compare`: which of several fits predicts held-out data best."""

@@ -1,0 +1,1 @@
+"""From a panel and start dates to checked arrays."""

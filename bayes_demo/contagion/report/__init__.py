@@ -1,0 +1,1 @@
+"""The fitted hazard in sentences and sections."""

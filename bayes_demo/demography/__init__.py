@@ -1,0 +1,1 @@
+"""Life tables and survival, for every model that needs them."""

@@ -1,0 +1,1 @@
+"""From a panel to the countries, years and series that are measured."""

@@ -1,0 +1,1 @@
+"""The mortality that has not happened yet: its indices, fit, futures and checks."""

@@ -1,0 +1,1 @@
+"""What all structural models share: their description, likelihood, sampler and result."""

@@ -1,0 +1,1 @@
+"""The paper's facts across countries, computed in every draw."""

@@ -1,0 +1,1 @@
+"""The paper's own estimator, as a baseline."""
