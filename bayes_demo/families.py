@@ -44,13 +44,11 @@ class Family:
 # The keys are the `model` of specifications and saved files, so they never change.
 FAMILIES = {
     "transition": Family("transition.fitting:date_transitions", "transition.fitting:restore"),
-    "contagion": Family("contagion.fitting:fit_contagion", "contagion.result:ContagionPosterior"),
-    "comparison": Family("comparison.fitting:compare_set", "comparison.result:Comparison"),
-    "fertility": Family(
-        "fertility.fitting:effective_fertility", "fertility.result:EffectiveFertility"
-    ),
+    "contagion": Family("contagion.fitting:fit_contagion", "contagion.fitting:restore"),
+    "comparison": Family("comparison.fitting:compare_set", "comparison.fitting:restore"),
+    "fertility": Family("fertility.fitting:effective_fertility", "fertility.fitting:restore"),
     "structural": Family(
-        "structural.calibration.fitting:calibrate_own", "structural.calibration.result:Calibration"
+        "structural.calibration.fitting:calibrate_own", "structural.calibration.fitting:restore"
     ),
     "growth": Family("structural.growth.fitting:fit", "structural.growth.fitting:restore"),
     "mortality": Family("structural.mortality.fitting:fit", "structural.mortality.fitting:restore"),

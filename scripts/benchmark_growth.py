@@ -10,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bayes_demo.structural.growth import equations, fitting, model, solvers
+from bayes_demo.structural.growth import equations, fitting, solvers
+from bayes_demo.structural.growth.priors import FIXED, PUBLISHED
 
 
 def cpu_seconds(call: Callable[[], object], repeats: int) -> float:
@@ -27,7 +28,7 @@ def cpu_seconds(call: Callable[[], object], repeats: int) -> float:
 def main() -> None:
     file = Path(__file__).parents[1] / "tests" / "structural" / "growth" / "reference.py"
     reference = runpy.run_path(str(file))["solve"]
-    values = model.FIXED | model.PUBLISHED
+    values = FIXED | PUBLISHED
     world = fitting.build(stage="world").solve
     path = solvers.britain(values)
     assert path is not None

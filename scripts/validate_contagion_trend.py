@@ -19,10 +19,10 @@ import bayes_demo as bd
 from bayes_demo.contagion.effects import Hazard, regions_of
 from bayes_demo.contagion.fitting import NEEDS
 from bayes_demo.contagion.inputs.dates import StartDates
+from bayes_demo.contagion.priors import DEFAULT_PRIORS, RIVAL_PRIORS
 from bayes_demo.contagion.report.findings import verdict
 from bayes_demo.contagion.rivals import fit_rivals, rival_table, rivals_of
 from bayes_demo.contagion.simulation import simulate_starts
-from bayes_demo.contagion.terms import DEFAULT_PRIORS, RIVAL_PRIORS
 from bayes_demo.inference.inputs import as_panel
 from bayes_demo.inference.sampling import Sampling
 

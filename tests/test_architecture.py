@@ -1,20 +1,24 @@
 """The import rules of docs/architecture.md."""
 
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "bayes_demo"
 BASE = {"errors", "files", "arrays", "compiling", "__version__"}
-SHARED = BASE | {"data", "report", "inference"}
+SHARED = BASE | {"data", "report", "demography", "inference"}
 FAMILIES = {"transition", "contagion", "fertility", "structural"}
 MAY_IMPORT = {
     **dict.fromkeys([*BASE, "data", "report"], BASE),
+    "demography": BASE | {"data"},
     **dict.fromkeys(["inference", "families", *FAMILIES], SHARED),
-    "comparing": SHARED | {"families"},
-    "cli": SHARED | FAMILIES | {"families", "comparing"},
+    "comparison": SHARED | {"families"},
+    "cli": SHARED | FAMILIES | {"families", "comparison"},
 }
+STRUCTURAL = [f"structural/{name}" for name in ("growth", "mortality", "dynastic", "unified")]
+ROOMS = {"inputs", "equations", "priors", "model", "fitting", "result", "plots", "report"}
 MODULES = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"})
 
 
@@ -38,7 +42,22 @@ def test_imports_run_downward(layer):
 
 def test_structural_models_do_not_import_one_another():
     models = {path.parent.name for path in (PACKAGE / "structural").glob("*/__init__.py")}
+    models.remove("calibration")
     assert len(models) >= 2
     for path in (PACKAGE / "structural").rglob("*.py"):
         used = {names[1] for names in imported(path) if names[0] == "structural"} & models
         assert used <= {path.parent.name}, path
+
+
+def test_no_modules_import_one_another_in_a_circle():
+    names = {".".join(m.relative_to(PACKAGE).with_suffix("").parts): m for m in MODULES}
+    needs = {
+        name: {".".join(parts[:n]) for parts in imported(path) for n in range(1, 6)} & set(names)
+        for name, path in names.items()
+    }
+    TopologicalSorter(needs).prepare()
+
+
+@pytest.mark.parametrize("family", [*sorted(FAMILIES - {"structural"}), *STRUCTURAL])
+def test_every_family_has_the_same_rooms(family):
+    assert {path.stem for path in (PACKAGE / family).iterdir()} >= ROOMS

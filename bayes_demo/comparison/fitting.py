@@ -6,41 +6,35 @@ import os
 import re
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import joblib
+import numpy as np
+import pandas as pd
+import xarray as xr
 
 from bayes_demo import __version__
-from bayes_demo.comparison.result import KIND, Comparison, assemble_comparison
-from bayes_demo.comparison.scores import REFITS, check_same_observations, score_all
+from bayes_demo.comparison.inputs import Plan, as_written, gather, members_of, parsed
+from bayes_demo.comparison.report import NARRATOR
+from bayes_demo.comparison.result import KIND, Comparison
+from bayes_demo.comparison.scores import REFITS, check_same_observations, clusters_of, score_all
 from bayes_demo.data import Panel
 from bayes_demo.errors import InputError
-from bayes_demo.families import FAMILIES, load, parse_specification
+from bayes_demo.families import FAMILIES, load
 from bayes_demo.files import PathLike, check_writable
-from bayes_demo.inference import options
+from bayes_demo.inference import options, storage
 from bayes_demo.inference.held_out import HeldOut
 from bayes_demo.inference.inputs import Data, as_panel
 from bayes_demo.inference.posterior import Posterior
 from bayes_demo.inference.sampling import Sampling
-from bayes_demo.inference.specification import keyword_arguments, read_toml
 
 type Entry = Posterior | PathLike | Mapping[str, Any]
 type Entries = Mapping[str, Entry] | Sequence[Entry] | PathLike
 
 _FINGERPRINT = "fingerprint"
-_SAMPLING = ("seed", "draws", "chains", "interval")
-
-
-@dataclass(frozen=True)
-class _Plan:
-    """A model that is not fitted yet. `written` may lack keys that the whole set shares."""
-
-    written: Mapping[str, Any]
-    where: str
-    optional: bool = False  # If the data cannot serve it, the comparison goes on without it.
 
 
 def compare(
@@ -88,7 +82,7 @@ def compare(
     `weight`, `verdict` and `converged`, best model first.
     """
     settings = {"seed": seed, "draws": draws, "chains": chains, "interval": interval}
-    entries, set_options = _gather([models, *more])
+    entries, set_options = gather([models, *more])
     refit = options.choice(
         "refit", set_options.get("refit", "needed") if refit is None else refit, REFITS
     )
@@ -96,9 +90,7 @@ def compare(
         raise InputError(f"shared is {shared!r}. Give a table of arguments by name.")
     overrides = {**(shared or {}), **{k: v for k, v in settings.items() if v is not None}}
     plans = {
-        name: _parsed(entry, overrides)
-        for name, entry in entries.items()
-        if isinstance(entry, _Plan)
+        name: parsed(entry, overrides) for name, entry in entries.items() if isinstance(entry, Plan)
     }
     if not plans and (unused := [*overrides, *(["data"] if data is not None else [])]):
         raise InputError(
@@ -119,11 +111,11 @@ def compare(
     for name in sorted(entries, key=lambda name: name in plans):
         entry = entries[name]
         try:
-            if isinstance(entry, _Plan):
+            if isinstance(entry, Plan):
                 entry = _fitted(name, *plans[name], panel_for, fits, where)
             results[name], held_out[name] = entry, entry._held_out()
         except InputError as error:
-            if not (isinstance(entry, _Plan) and entry.optional):
+            if not (isinstance(entry, Plan) and entry.optional):
                 raise InputError(f"{name}: {error}") from None
             skipped[name] = str(error)
             continue
@@ -135,7 +127,7 @@ def compare(
     results = {name: results[name] for name in entries if name in results}
     samplings = {name: _own_sampling(fit, sampling) for name, fit in results.items()}
     scores = score_all({name: held_out[name] for name in results}, samplings, refit)
-    return assemble_comparison(
+    return _assembled(
         results, next(iter(held_out.values())), scores, _specification(results, refit), skipped
     )
 
@@ -155,117 +147,7 @@ def compare_set(
     given = {"seed": seed, "draws": draws, "chains": chains, "interval": interval}
     written: dict[str, Any] = {"models": models, "shared": shared or {}}
     written |= {key: value for key, value in given.items() if value is not None}
-    return compare(_members(written, "models", Path()), data=data, refit=refit)
-
-
-def _gather(arguments: Sequence[Any]) -> tuple[dict[str, Posterior | _Plan], dict[str, Any]]:
-    """Each model by name, and the options of any comparison set among the arguments."""
-    found: list[tuple[list[str], Posterior | _Plan]] = []
-    set_options: dict[str, Any] = {}
-
-    def add(entry: Any, name: str | None) -> None:
-        if isinstance(entry, str | os.PathLike):
-            path = Path(entry)
-            names = [name] if name else _names_for(path)
-            if path.suffix.lower() != ".toml":
-                found.append((names, load(path / "posterior.nc" if path.is_dir() else path)))
-            elif "models" not in (written := read_toml(path)):
-                found.append((names, _Plan(written, str(path))))
-            else:
-                keys = parse_specification(written, str(path), KIND)[1]
-                set_options.update(keys)
-                add(_members(keys, str(path), path.parent), None)
-        elif isinstance(entry, Posterior | _Plan):
-            found.append(([name] if name else [], entry))
-        elif isinstance(entry, Mapping) and (name or _is_specification(entry)):
-            found.append(([name] if name else [], _Plan(entry, name or "a specification")))
-        elif isinstance(entry, Mapping):
-            for key, member in entry.items():
-                add(member, str(key))
-        elif isinstance(entry, list | tuple) and name is None:
-            for member in entry:
-                add(member, None)
-        else:
-            raise InputError(
-                f"Cannot compare a {type(entry).__name__}. Give results, paths of saved posteriors "
-                "or specifications; data go in data= (--data)."
-            )
-
-    add(list(arguments), None)
-    if len(found) < 2:
-        raise InputError(f"A comparison needs at least two models, not {len(found)}. Add another.")
-    return _named(found), set_options
-
-
-def _is_specification(entry: Mapping[str, Any]) -> bool:
-    return isinstance(entry.get("model"), str) and entry["model"].lower() in FAMILIES
-
-
-def _members(written: Mapping[str, Any], where: str, folder: Path) -> dict[str, Any]:
-    """A set's models. Each table adds to what they share; a text is a path beside the set."""
-    models, shared = written.get("models"), written.get("shared", {})
-    if not isinstance(models, Mapping) or not isinstance(shared, Mapping):
-        raise InputError(f"{where}: give each model a table, such as [models.linear].")
-    common = {key: written[key] for key in _SAMPLING if key in written} | dict(shared)
-    members: dict[str, Any] = {}
-    for name, entry in models.items():
-        if isinstance(entry, Mapping):
-            keys = _merged(common, entry)
-            optional = options.flag(f"{where}: optional", keys.pop("optional", False))
-            entry = _Plan(keys, f"{where}, model {name!r}", optional)
-        members[name] = folder / entry if isinstance(entry, str) else entry
-    return members
-
-
-def _merged(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    """Priors are merged one by one; any other key is replaced whole."""
-    merged = {**under, **over}
-    if all(isinstance(keys.get("priors"), Mapping) for keys in (under, over)):
-        merged["priors"] = {**under["priors"], **over["priors"]}
-    return merged
-
-
-def _names_for(path: Path) -> list[str]:
-    """From the shortest to the fullest. Every run's file is called posterior.nc."""
-    place = path.resolve()
-    return [place.parent.name if place.stem == "posterior" else place.stem, str(path)]
-
-
-def _named(found: Sequence[tuple[list[str], Posterior | _Plan]]) -> dict[str, Posterior | _Plan]:
-    described = _descriptions([entry for _, entry in found])
-    choices = [names or [words] for (names, _), words in zip(found, described, strict=True)]
-    shortest = [names[0] for names in choices]
-    chosen = [names[-1] if shortest.count(names[0]) > 1 else names[0] for names in choices]
-    for name in chosen:
-        if chosen.count(name) > 1:
-            raise InputError(
-                f"Two models are called {name!r}. Give each once, or name them: "
-                'compare({"first": ..., "second": ...}).'
-            )
-    return {name: entry for name, (_, entry) in zip(chosen, found, strict=True)}
-
-
-def _descriptions(entries: Sequence[Posterior | _Plan]) -> list[str]:
-    """Names for models that have none: the options in which they differ, or else a number."""
-    keys = [dict(e.written) if isinstance(e, _Plan) else _written(e) for e in entries]
-    varying = [
-        key
-        for key in dict.fromkeys(key for own in keys for key in own)
-        if key not in (*_SAMPLING, "priors") and len({repr(own.get(key)) for own in keys}) > 1
-    ]
-    words = [", ".join(f"{k}={own[k]}" for k in varying if k in own) for own in keys]
-    usable = len(set(words)) == len(words) and all(0 < len(text) <= 50 for text in words)
-    return words if usable else [f"model {i + 1}" for i in range(len(words))]
-
-
-def _written(fit: Posterior) -> dict[str, Any]:
-    return {"model": fit.draws.attrs["model"], **json.loads(fit.draws.attrs["specification"])}
-
-
-def _parsed(plan: _Plan, overrides: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
-    model, arguments = parse_specification(plan.written, plan.where)
-    extra = keyword_arguments(overrides, FAMILIES[model].fit, f"The options for {plan.where}")
-    return model, _merged(arguments, extra)
+    return compare(members_of(written, "models", Path()), data=data, refit=refit)
 
 
 def _fitted(
@@ -341,4 +223,52 @@ def _own_sampling(fit: Posterior, where: Sampling) -> Sampling:
 
 
 def _specification(results: Mapping[str, Posterior], refit: str) -> dict[str, Any]:
-    return {"refit": refit, "models": {name: _written(fit) for name, fit in results.items()}}
+    return {"refit": refit, "models": {name: as_written(fit) for name, fit in results.items()}}
+
+
+def _assembled(
+    fits: Mapping[str, Posterior],
+    held_out: HeldOut,
+    scores: Mapping[str, pd.DataFrame],
+    specification: Mapping[str, Any],
+    skipped: Mapping[str, str],
+) -> Comparison:
+    """`held_out` is any one fit's; `skipped` says why each optional model was left out."""
+    cluster_of = clusters_of(held_out)
+    units = cluster_of.index
+    pointwise = xr.Dataset(
+        {
+            column: (("model", "unit"), np.array([s.loc[units, column] for s in scores.values()]))
+            for column in next(iter(scores.values()))
+        },
+        coords={
+            "model": np.array(list(scores), object),
+            "unit": units.to_numpy(object),
+            "cluster": ("unit", cluster_of.to_numpy(object)),
+        },
+        attrs={"scheme": held_out.scheme, "skipped": json.dumps(list(skipped))},
+    )
+    checks = [fit.diagnose() for fit in fits.values()]
+    table = pd.DataFrame(
+        {
+            "model": list(fits),
+            "converged": [check.passed for check in checks],
+            "diagnosis": [check.explanation for check in checks],
+        }
+    )
+    notes = [note for fit in fits.values() for note in fit.notes]
+    notes += [f'Left out "{name}". {reason}' for name, reason in skipped.items()]
+    credits = (c for fit in fits.values() for c in json.loads(fit.draws.attrs["credits"]))
+    tree = storage.assemble(
+        KIND,
+        {"held_out": pointwise},
+        specification=specification,
+        tables={"fits": table},
+        notes=list(dict.fromkeys(notes)),
+        credits=list(dict.fromkeys(credits)),
+    )
+    return restore(tree)
+
+
+def restore(tree: xr.DataTree) -> Comparison:
+    return Comparison(tree)._told_by(NARRATOR)

@@ -1,74 +1,21 @@
 """The result of comparing fits: scores by held-out unit, the ranking, and its report."""
 
-import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from bayes_demo.comparison.ranking import FEW_PARTS, NEGLIGIBLE, independent_parts, rank, verdict
-from bayes_demo.comparison.scores import clusters_of
+from bayes_demo.comparison import plots
+from bayes_demo.comparison.ranking import rank
 from bayes_demo.data.phrases import counted, listing
-from bayes_demo.inference import storage
 from bayes_demo.inference.diagnostics import Check
-from bayes_demo.inference.held_out import HeldOut
 from bayes_demo.inference.posterior import Posterior
-from bayes_demo.report import Picture, Section, Table, Text
-from bayes_demo.report.blocks import Block
 from bayes_demo.report.formatting import readable
-from bayes_demo.report.style import BLUE, GREY, ORANGE, VERMILION, literal, new_figure, styled
 
 KIND = "comparison"
-
-_K_SHOWN = (-0.5, 2.0)
-
-
-def assemble_comparison(
-    fits: Mapping[str, Posterior],
-    held_out: HeldOut,
-    scores: Mapping[str, pd.DataFrame],
-    specification: Mapping[str, Any],
-    skipped: Mapping[str, str],
-) -> "Comparison":
-    """`held_out` is any one fit's; `skipped` says why each optional model was left out."""
-    cluster_of = clusters_of(held_out)
-    units = cluster_of.index
-    pointwise = xr.Dataset(
-        {
-            column: (("model", "unit"), np.array([s.loc[units, column] for s in scores.values()]))
-            for column in next(iter(scores.values()))
-        },
-        coords={
-            "model": np.array(list(scores), object),
-            "unit": units.to_numpy(object),
-            "cluster": ("unit", cluster_of.to_numpy(object)),
-        },
-        attrs={"scheme": held_out.scheme, "skipped": json.dumps(list(skipped))},
-    )
-    checks = [fit.diagnose() for fit in fits.values()]
-    table = pd.DataFrame(
-        {
-            "model": list(fits),
-            "converged": [check.passed for check in checks],
-            "diagnosis": [check.explanation for check in checks],
-        }
-    )
-    notes = [note for fit in fits.values() for note in fit.notes]
-    notes += [f'Left out "{name}". {reason}' for name, reason in skipped.items()]
-    credits = (c for fit in fits.values() for c in json.loads(fit.draws.attrs["credits"]))
-    tree = storage.assemble(
-        KIND,
-        {"held_out": pointwise},
-        specification=specification,
-        tables={"fits": table},
-        notes=list(dict.fromkeys(notes)),
-        credits=list(dict.fromkeys(credits)),
-    )
-    return Comparison(tree)
 
 
 class Comparison(Posterior):
@@ -163,24 +110,10 @@ class Comparison(Posterior):
         checks = self.diagnose().table[["model", "converged"]]
         return rank(self._elpd, self._clusters).merge(checks, on="model")
 
-    def _findings(self, interval: float) -> list[str]:
-        scores = self._scores
-        sentences = verdict(self._ranking)
-        if not self.diagnose().passed:
-            sentences[0] = f"Unreliable, since the diagnostics failed. {sentences[0]}"
-        sentences += [
-            f"Each model predicted {scores.attrs['scheme']} from the rest of the data: "
-            f"{counted(scores.sizes['unit'], 'unit')}, one at a time. The best of these "
-            "models may still be a poor one.",
-        ]
-        if skipped := json.loads(scores.attrs["skipped"]):
-            sentences.append(f"Left out, as they could not be fitted: {listing(skipped)}.")
-        return sentences
-
     def _figures(self, interval: float) -> dict[str, Callable[[], Figure]]:
         return {
-            "ranking": lambda: _plot_ranking(self._ranking),
-            "pareto_k": lambda: _plot_pareto_k(
+            "ranking": lambda: plots.ranking_figure(self._ranking),
+            "pareto_k": lambda: plots.pareto_k_figure(
                 self._scores.sel(model=list(self._ranking["model"]))
             ),
         }
@@ -193,144 +126,3 @@ class Comparison(Posterior):
 
     def _overview(self) -> pd.DataFrame:
         return readable(self._ranking.round({"weight": 3}))
-
-    def _sections(self, interval: float) -> list[Section]:
-        ranking: list[Block] = [
-            Picture(
-                lambda: self.plot("ranking"),
-                "ranking",
-                "Each model's score less the best one's, with one standard error of that "
-                f"difference on either side. Models right of the dotted line are within "
-                f"{NEGLIGIBLE:g} of the best.",
-            ),
-            Table(self._ranking.round({"weight": 3}), "comparison"),
-            Text(
-                "The score, elpd, adds up the log probability that a model gave to each unit "
-                "when fitted without it. Higher is better, and only differences mean anything. A "
-                f"model is called worse if it trails by more than {NEGLIGIBLE:g} and by more than "
-                "about two standard errors, or more where those rest on few parts. Stretches of "
-                "one series or country count together as one part. The weights are those of the "
-                "mixture of models that predicts best; they are not probabilities that a model is "
-                "true."
-            ),
-        ]
-        reliability = [
-            Picture(
-                lambda: self.plot("pareto_k"),
-                "pareto_k",
-                "One mark per unit. A fit's own draws can be reweighted to stand for a fit "
-                "without the unit only if Pareto k is below about 0.7.",
-            )
-        ]
-        fits = self._table("fits")
-        reliability_text = [
-            Text(f"{row.model}: {row.diagnosis}", warning=True)
-            for row in fits[~fits["converged"].astype(bool)].itertuples()
-        ]
-        return [
-            Section("Ranking", ranking),
-            Section("Where the models differ", [self._differences()]),
-            Section("Reliability of the scores", [*reliability, *reliability_text]),
-        ]
-
-    def _cautions(self) -> list[str]:
-        """What the standard errors and the distances cannot be trusted for."""
-        scores, clusters, sentences = self._scores, self._clusters, []
-        parts = len(independent_parts(self._elpd, clusters))
-        if parts == 1:
-            sentences.append(
-                "Caution: the data hold one independent part, so there is no standard error, and "
-                "no model can be called worse."
-            )
-        elif parts > clusters.nunique():
-            sentences.append(
-                f"Caution: with so few countries or series, the standard errors come from {parts} "
-                "long runs of neighbouring units. They are rough, and too small if a model's lead "
-                "lasts from one run into the next."
-            )
-        elif parts < FEW_PARTS:
-            sentences.append(
-                f"Caution: the data hold only {parts} independent parts, so the standard errors "
-                "are rough, and a lead counts only if it shows in most of them."
-            )
-        elif "stretches" in scores.attrs["scheme"] and parts == len(clusters):
-            sentences.append(
-                "Caution: every stretch is taken as independent. If some are neighbours in one "
-                "series, the standard errors are too small."
-            )
-        if rough := list(scores["model"].to_numpy()[scores["immaterial"].any("unit")]):
-            sentences.append(
-                f"The scores of {listing(rough, 12)} are rough: they probably trail by more."
-            )
-        return sentences
-
-    def _differences(self) -> Table:
-        best, *others = self._ranking["model"]
-        parts = independent_parts(self._elpd, self._clusters)
-        gaps = parts[others].sub(parts[best], axis="index")
-        gaps = gaps.loc[gaps[others[0]].abs().sort_values(ascending=False).index]
-        gaps.columns = pd.Index([f"{name} less best" for name in others])
-        return Table(
-            gaps.rename_axis("held out").reset_index(),
-            "differences",
-            f'Scores less those of "{best}"; below 0, it did better. First come the data that '
-            "most separate it from the runner-up.",
-        )
-
-
-@styled
-def _plot_ranking(ranking: pd.DataFrame) -> Figure:
-    from arviz_plots import plot_compare
-    from matplotlib import pyplot
-
-    table = ranking.set_index(ranking["model"].map(literal)).rename(columns={"diff_se": "dse"})
-    template = new_figure(height=1.5 + 0.35 * len(table))
-    collection = plot_compare(
-        table,
-        backend="matplotlib",
-        visuals={
-            "point_estimate": {"color": BLUE},
-            "error_bar": {"color": BLUE},
-            "ref_line": {"color": GREY},
-            "similar_line": {"color": GREY, "linestyle": ":"},
-            "title": False,
-        },
-        figure_kwargs={"FigureClass": type(template), "layout": "constrained"},
-    )
-    figure: Figure = collection.viz["figure"].item()
-    pyplot.close(figure)  # ArviZ draws through pyplot, which would keep it and show it twice.
-    figure.set_size_inches(*template.get_size_inches())
-    figure.axes[0].set(
-        title="Prediction of held-out data (higher is better)",
-        xlabel="Score (elpd) less that of the best model",
-        ylim=(0.5, len(table) + 0.5),
-    )
-    return figure
-
-
-@styled
-def _plot_pareto_k(scores: xr.Dataset) -> Figure:
-    figure = new_figure(height=1.8 + 0.35 * scores.sizes["model"])
-    axes = figure.subplots()
-    k = scores["pareto_k"].clip(*_K_SHOWN).to_numpy()
-    rows = np.arange(len(k))[:, None] + np.linspace(-0.3, 0.3, k.shape[1])
-    reliable, refitted = scores["reliable"].to_numpy(), scores["refitted"].to_numpy()
-    immaterial = scores["immaterial"].to_numpy()
-    kinds = (
-        ("reweighted", reliable & ~refitted, GREY, "."),
-        ("refitted", reliable & refitted, BLUE, "o"),
-        ("no refit needed", immaterial, ORANGE, "."),
-        ("unreliable", ~reliable & ~immaterial, VERMILION, "x"),
-    )
-    for label, chosen, colour, marker in kinds:
-        if chosen.any():
-            axes.scatter(k[chosen], rows[chosen], 12, colour, marker=marker, alpha=0.6, label=label)
-    axes.axvline(0.7, color=GREY, linestyle=":")
-    axes.set_yticks(range(len(k)), [literal(str(name)) for name in scores["model"].values])
-    axes.invert_yaxis()
-    axes.set(
-        title="Influence of each held-out unit",
-        xlabel=f"Pareto k (values above {_K_SHOWN[1]:g} are drawn there)",
-    )
-    figure.legend(loc="outside upper right", ncols=4)
-    return figure

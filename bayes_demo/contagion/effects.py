@@ -9,7 +9,8 @@ import numpy as np
 from bayes_demo.arrays import FloatArray
 from bayes_demo.contagion import equations
 from bayes_demo.contagion.equations import World
-from bayes_demo.contagion.terms import REGION_EFFECT, TIME_EFFECT, Terms
+from bayes_demo.contagion.priors import REGION_EFFECT, TIME_EFFECT
+from bayes_demo.contagion.terms import Terms
 from bayes_demo.data import Panel
 from bayes_demo.errors import InputError
 from bayes_demo.inference import options

@@ -14,18 +14,14 @@ from bayes_demo.contagion.effects import TRENDS, Hazard, Regions, regions_of
 from bayes_demo.contagion.inputs.dates import EVENTS, Dates, as_argument, read_dates
 from bayes_demo.contagion.inputs.world import Study, prepare
 from bayes_demo.contagion.model import build_model
+from bayes_demo.contagion.priors import DEFAULT_PRIORS, RIVAL_PRIORS
+from bayes_demo.contagion.report.sections import NARRATOR
 from bayes_demo.contagion.result import ContagionPosterior
 from bayes_demo.contagion.rivals import Rival, fit_rivals, rivals_of
 from bayes_demo.contagion.sampler import Chains, maximum_likelihood, named_parameters, sample_hazard
 from bayes_demo.contagion.simulation import simulate_starts
 from bayes_demo.contagion.spells import compress
-from bayes_demo.contagion.terms import (
-    DEFAULT_PRIORS,
-    RIVAL_PRIORS,
-    Terms,
-    column_names,
-    variant_number,
-)
+from bayes_demo.contagion.terms import Terms, column_names, variant_number
 from bayes_demo.data.phrases import listing
 from bayes_demo.errors import BayesDemoWarning, InputError
 from bayes_demo.files import PathLike
@@ -152,7 +148,11 @@ def fit_contagion(
         notes=setup.notes,
         credits=setup.credits,
     )
-    return ContagionPosterior(tree)
+    return restore(tree)
+
+
+def restore(tree: xr.DataTree) -> ContagionPosterior:
+    return ContagionPosterior(tree)._told_by(NARRATOR)
 
 
 def contagion_model(

@@ -13,16 +13,15 @@ from bayes_demo.contagion import plots
 from bayes_demo.contagion.equations import World
 from bayes_demo.contagion.held_out import held_out_countries
 from bayes_demo.contagion.predictions import Outcomes
+from bayes_demo.contagion.priors import RIVAL_PRIORS, TIME_EFFECT
 from bayes_demo.contagion.published import published_estimates
-from bayes_demo.contagion.report import findings, sections
 from bayes_demo.contagion.rivals import rival_table
-from bayes_demo.contagion.terms import RIVAL_PRIORS, TIME_EFFECT, Terms
+from bayes_demo.contagion.terms import Terms
 from bayes_demo.inference.diagnostics import Check, converged, convergence_check, parameter_table
 from bayes_demo.inference.held_out import HeldOut
 from bayes_demo.inference.options import interval_quantiles
 from bayes_demo.inference.posterior import Posterior
 from bayes_demo.inference.priors import Default
-from bayes_demo.report import Section
 
 # A maximum beyond this is the optimiser giving up on a weight that runs off to infinity.
 _RUNAWAY = 12.0
@@ -185,9 +184,6 @@ class ContagionPosterior(Posterior):
             tables["rivals"] = rivals
         return tables
 
-    def _findings(self, interval: float) -> list[str]:
-        return findings.findings(self, interval)
-
     def _figures(self, interval: float) -> dict[str, Callable[[], Figure]]:
         outcomes, terms = self._outcomes, self._terms
         timed = [name for name in terms.effects if terms.prior_name(name) == TIME_EFFECT]
@@ -211,6 +207,3 @@ class ContagionPosterior(Posterior):
         if (rivals := self._rivals(interval)) is not None:
             figures["rivals"] = lambda: plots.rivals(rivals, interval)
         return figures
-
-    def _sections(self, interval: float) -> list[Section]:
-        return sections.sections(self, interval)

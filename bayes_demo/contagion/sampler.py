@@ -22,8 +22,9 @@ from scipy.special import expit
 from bayes_demo.arrays import BoolArray, FloatArray
 from bayes_demo.contagion.equations import World
 from bayes_demo.contagion.model import create_parameter
+from bayes_demo.contagion.priors import TIME_EFFECT
 from bayes_demo.contagion.spells import Spells, compress, half_worlds, log_likelihood
-from bayes_demo.contagion.terms import TIME_EFFECT, Terms
+from bayes_demo.contagion.terms import Terms
 from bayes_demo.inference.diagnostics import MIN_ESS, converged, convergence
 from bayes_demo.inference.priors import Prior, support
 from bayes_demo.inference.sampling import UNCOMPILED, Sampling

@@ -19,6 +19,7 @@ from bayes_demo.fertility.inputs.dates import date_draws
 from bayes_demo.fertility.inputs.regions import paper_regions
 from bayes_demo.fertility.projection.fitting import Piece, Projection, run_chain
 from bayes_demo.fertility.regressions import ideal_size, variation
+from bayes_demo.fertility.report import NARRATOR
 from bayes_demo.fertility.result import EffectiveFertility
 from bayes_demo.files import PathLike
 from bayes_demo.inference import options, storage
@@ -151,7 +152,11 @@ def effective_fertility(
         notes=study.notes,
         credits=[*study.panel.credits, _CREDIT],
     )
-    return EffectiveFertility(tree)
+    return restore(tree)
+
+
+def restore(tree: xr.DataTree) -> EffectiveFertility:
+    return EffectiveFertility(tree)._told_by(NARRATOR)
 
 
 def mortality_projection_model(

@@ -1,6 +1,6 @@
 """The result in words, and the body of its report."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -8,12 +8,11 @@ from bayes_demo.data.phrases import counted
 from bayes_demo.fertility.decomposition import NEAR_ZERO, PAPER_YEARS
 from bayes_demo.fertility.inputs.regions import WORLD
 from bayes_demo.fertility.projection import backtest
+from bayes_demo.fertility.result import EffectiveFertility
+from bayes_demo.inference.narrator import Narrator
 from bayes_demo.report import Gallery, Picture, Section, Table, Text
 from bayes_demo.report.blocks import Block
 from bayes_demo.report.formatting import format_probability
-
-if TYPE_CHECKING:
-    from bayes_demo.fertility.result import EffectiveFertility
 
 _NAMED = 3  # Units whose latest values are put in words.
 _IN_GALLERY = 24
@@ -36,7 +35,7 @@ def _with_range(row: Any, column: str, form: str = ".2f") -> str:
     return format(row[column], form) + ("" if low == high else f" ({low} to {high})")
 
 
-def findings(fit: "EffectiveFertility", interval: float) -> list[str]:
+def findings(fit: EffectiveFertility, interval: float) -> list[str]:
     tables = {name: fit.table(name, interval=interval) for name in fit._makers}
     latest = fit._latest(interval).set_index("code")
     keys = fit._featured(1 if WORLD in fit._estimates.groups else _NAMED)
@@ -93,7 +92,7 @@ def findings(fit: "EffectiveFertility", interval: float) -> list[str]:
     return lines
 
 
-def _sparse_tables(fit: "EffectiveFertility") -> list[str]:
+def _sparse_tables(fit: EffectiveFertility) -> list[str]:
     tables = fit.draws["constant_data"].to_dataset()[["code", "first_year", "projected"]]
     observed = tables.to_dataframe().query("not projected")
     apart = observed.groupby("code")["first_year"].diff().dropna()
@@ -106,7 +105,7 @@ def _sparse_tables(fit: "EffectiveFertility") -> list[str]:
 
 
 def _projection(
-    fit: "EffectiveFertility", tables: dict[str, pd.DataFrame], interval: float
+    fit: EffectiveFertility, tables: dict[str, pd.DataFrame], interval: float
 ) -> list[str]:
     """How far the projection has been checked, and when it leans on its priors."""
     lines = ["The projection was not checked on held-out years."]
@@ -178,7 +177,7 @@ def _bounds(table: pd.DataFrame) -> str:
     )
 
 
-def _ideal(fit: "EffectiveFertility", parameters: pd.DataFrame) -> str:
+def _ideal(fit: EffectiveFertility, parameters: pd.DataFrame) -> str:
     posterior, rows = fit.draws["posterior"], parameters.set_index("parameter")
     on_tfr, on_survival = (
         "{:.2f} ({:.2f} to {:.2f})".format(*rows.loc[name, ["median", "low", "high"]])
@@ -193,7 +192,7 @@ def _ideal(fit: "EffectiveFertility", parameters: pd.DataFrame) -> str:
     )
 
 
-def sections(fit: "EffectiveFertility", interval: float) -> list[Section]:
+def sections(fit: EffectiveFertility, interval: float) -> list[Section]:
     figures, estimates = fit._figures(interval), fit._estimates
 
     def picture(name: str, caption: str) -> list[Block]:
@@ -315,3 +314,6 @@ def sections(fit: "EffectiveFertility", interval: float) -> list[Section]:
         ),
     }
     return [Section(title, blocks) for title, blocks in bodies.items() if blocks]
+
+
+NARRATOR = Narrator(findings, sections)

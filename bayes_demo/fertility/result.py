@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from bayes_demo.data.countries import find_country, plain_words
 from bayes_demo.demography.survival import WORKING_AGES
 from bayes_demo.errors import InputError
-from bayes_demo.fertility import model, plots, published, report
+from bayes_demo.fertility import model, plots, published
 from bayes_demo.fertility.inputs.regions import WORLD
 from bayes_demo.fertility.projection import backtest
 from bayes_demo.fertility.projection.held_out import held_out_countries
@@ -28,7 +28,6 @@ from bayes_demo.inference.held_out import HeldOut
 from bayes_demo.inference.options import interval_quantiles
 from bayes_demo.inference.posterior import Posterior
 from bayes_demo.inference.priors import Default
-from bayes_demo.report import Section
 from bayes_demo.report.formatting import readable
 
 _MOST_PANELS = 12
@@ -286,9 +285,3 @@ class EffectiveFertility(Posterior):
         if "coverage" in self._makers:
             figures["coverage"] = lambda: plots.held_out(self._table("holdout"), interval)
         return figures
-
-    def _findings(self, interval: float) -> list[str]:
-        return report.findings(self, interval)
-
-    def _sections(self, interval: float) -> list[Section]:
-        return report.sections(self, interval)

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from arviz_stats.base import array_stats
 
+from bayes_demo.data.phrases import listing
 from bayes_demo.inference.options import interval_quantiles
 
 # Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), Bayesian Analysis 16(2).
@@ -100,7 +101,7 @@ def convergence_check(
         more = "more chains" if table["r_hat"].isna().all() else "more draws"
         text = (
             f"{len(failed)} of {len(table)} {what} did not converge, so their numbers are "
-            f"unreliable: {listing(failed)}. Converged means that {rule}. Fit again with {more}."
+            f"unreliable: {listing(failed, _NAMED_AT_MOST)}. Converged means that {rule}. Fit again with {more}."
         )
     if divergences:
         text += (
@@ -115,8 +116,3 @@ def count_divergences(tree: xr.DataTree) -> int:
     if "sample_stats" in tree and "diverging" in tree["sample_stats"]:
         return int(tree["sample_stats"]["diverging"].sum())
     return 0
-
-
-def listing(names: Sequence[str], at_most: int = _NAMED_AT_MOST) -> str:
-    rest = len(names) - at_most
-    return "; ".join(names[:at_most]) + (f"; and {rest} more" if rest > 0 else "")

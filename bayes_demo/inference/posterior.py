@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from html import escape
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import pandas as pd
 import xarray as xr
@@ -22,6 +22,7 @@ from bayes_demo.inference.diagnostics import (
     parameter_table,
 )
 from bayes_demo.inference.held_out import HeldOut
+from bayes_demo.inference.narrator import Narrator
 from bayes_demo.inference.priors import Default, Prior, as_prior, prior_table
 from bayes_demo.inference.specification import to_toml
 from bayes_demo.report import Chapter, Code, Section, Table, Text, write_page
@@ -41,6 +42,7 @@ class Posterior:
     """
 
     _title: ClassVar[str]
+    _narrator = Narrator()
 
     def __init__(self, draws: xr.DataTree) -> None:
         self._tree = draws
@@ -113,28 +115,8 @@ class Posterior:
     def _default_priors(self) -> dict[str, Default]:
         return {}
 
-    def _findings(self, interval: float) -> list[str]:
-        """The results in sentences, computed from the draws."""
-        return []
-
-    def _main_findings(self, interval: float) -> list[str]:
-        """The findings that open the report and the printout. None may need another's caveat."""
-        return self._findings(interval)
-
-    def _scope(self) -> str:
-        """What was fitted, in a line under the title."""
-        return ""
-
-    def _cautions(self) -> list[str]:
-        """Why some results cannot be believed, however well they converged. Shown first."""
-        return []
-
     def _figures(self, interval: float) -> dict[str, Callable[[], Figure]]:
         """How to draw each figure, by name, the main one first."""
-        raise NotImplementedError
-
-    def _sections(self, interval: float) -> list[Section]:
-        """The report's body. Findings, diagnostics, priors and credits are added around it."""
         raise NotImplementedError
 
     def _tables(self, interval: float) -> dict[str, pd.DataFrame]:
@@ -158,6 +140,16 @@ class Posterior:
 
     # What a family gets.
 
+    def _told_by(self, narrator: Narrator) -> Self:
+        self._narrator = narrator
+        return self
+
+    def _findings(self, interval: float) -> list[str]:
+        return self._narrator.findings(self, interval)
+
+    def _main_findings(self, interval: float) -> list[str]:
+        return (self._narrator.headlines or self._narrator.findings)(self, interval)
+
     def _table(self, name: str) -> pd.DataFrame:
         return storage.stored_table(self._tree, name)
 
@@ -174,7 +166,7 @@ class Posterior:
     def _opening(self) -> list[str]:
         return [
             self.diagnose().explanation,
-            *self._cautions(),
+            *self._narrator.cautions(self),
             *self._findings(self._interval(None)),
         ]
 
@@ -189,16 +181,16 @@ class Posterior:
         sources = [*json.loads(self._tree.attrs["credits"]), *self.notes]
         if sources:
             closing.append(Section("Data and credits", [Text(line) for line in sources]))
-        sections, headlines = self._sections(interval), self._main_findings(interval)
+        sections, headlines = self._narrator.sections(self, interval), self._main_findings(interval)
         if further := [Text(line) for line in self._findings(interval) if line not in headlines]:
             sections.insert(1, Section("More findings", further))
         return Chapter(
             self._title,
-            scope=self._scope(),
+            scope=self._narrator.scope(self),
             findings=headlines,
             sections=[*sections, *closing, self._reproduction()],
             failure="" if check.passed else check.explanation,
-            cautions=self._cautions(),
+            cautions=self._narrator.cautions(self),
         )
 
     def _reproduction(self) -> Section:
@@ -245,8 +237,8 @@ def write_report(
 
 def printout(result: Posterior, width: int) -> list[str]:
     """What a person needs after a run, in paragraphs. The table comes only if it is small."""
-    heading = ". ".join(filter(None, [result._title, result._scope()]))
-    verdicts = [result.diagnose().explanation, *result._cautions()]
+    heading = ". ".join(filter(None, [result._title, result._narrator.scope(result)]))
+    verdicts = [result.diagnose().explanation, *result._narrator.cautions(result)]
     headlines = [f"- {line}" for line in result._main_findings(result._interval(None))]
     paragraphs = [heading, "", *verdicts, "", *headlines]
     if 0 < len(table := result._printed_table()) <= _ROWS_PRINTED:

@@ -6,8 +6,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayes_demo.data import Panel, published_dates
-from bayes_demo.data.credits import PUBLISHED_DATES
-from bayes_demo.data.phrases import listing
 from bayes_demo.errors import InputError
 from bayes_demo.inference.inputs import Countries
 from bayes_demo.inference.posterior import Posterior
@@ -93,28 +91,11 @@ class CountryResult(Posterior):
         text = start + beside["start_projected"].map({True: "*", False: ""}) + " to " + end
         return text.where(beside["name"].notna(), "").rename("published")
 
-    def _agreement(self, table: pd.DataFrame) -> list[str]:
-        beside = self._published_beside(table)
-        starts = (table["start"] - beside["start"])[~beside["start_projected"]]
-        apart = pd.concat([starts, table["end"] - beside["end"]]).abs().dropna()
-        if len(apart) < 10:
-            return []
-        return [
-            f"The estimates lie a median of {apart.median():.1f} years from {len(apart)} dates "
-            f"published, from other data, in {PUBLISHED_DATES}"
-        ]
-
     def _counted(self, count: int) -> str:
         """As in "3 countries", or "3 units" if some of the fit's are not countries."""
         countries = (self._units["kind"] == "country").all()
         one, several = ("country", "countries") if countries else ("unit", "units")
         return f"{count:,} {one if count == 1 else several}"
-
-    def _scope(self) -> str:
-        count, years = len(self._codes), self._series.year
-        who = self._names[self._codes[0]] if count == 1 else self._counted(count)
-        what = listing(indicator.label for indicator in self._indicators)
-        return f"{who}: {what}, {years.min():.0f} to {years.max():.0f}"
 
     def _gallery(self, interval: float) -> Gallery:
         labels = {code: self._names[code] for code in self._codes}

@@ -1,7 +1,7 @@
 """A fit's series and dates, as the report's explorer draws them in the browser."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,17 +24,15 @@ from bayes_demo.report.atlas import (
     thinned_grid,
 )
 from bayes_demo.report.formatting import format_number, format_probability
+from bayes_demo.transition.countries import CountryResult
 from bayes_demo.transition.estimates import Estimates
 from bayes_demo.transition.indicators import CRUDE_RATES, Indicator
 from bayes_demo.transition.least_squares import estimator
+from bayes_demo.transition.least_squares.result import LeastSquaresDates
 from bayes_demo.transition.plots import colour_of
+from bayes_demo.transition.result import TransitionDates
 from bayes_demo.transition.series import SeriesSet
 from bayes_demo.transition.tables import PINNED, date_text
-
-if TYPE_CHECKING:
-    from bayes_demo.transition.countries import CountryResult
-    from bayes_demo.transition.least_squares.result import LeastSquaresDates
-    from bayes_demo.transition.result import TransitionDates
 
 _DATES = ("start", "onset", "end")
 _CASES = (
@@ -49,7 +47,7 @@ _REACH, _MARGIN = 100, 8  # Years shown beyond the data, at most; and beyond all
 type Rows = Sequence[Any]
 
 
-def posterior_atlas(fit: "TransitionDates", interval: float, forecast: pd.DataFrame) -> Atlas:
+def posterior_atlas(fit: TransitionDates, interval: float, forecast: pd.DataFrame) -> Atlas:
     estimates, table = fit._estimates, fit._dates(interval)
     ahead = {} if forecast.empty else dict(list(forecast.groupby(["code", "rate"])))
     dates = () if estimates.variant.flat else _DATES
@@ -69,7 +67,7 @@ def posterior_atlas(fit: "TransitionDates", interval: float, forecast: pd.DataFr
     return _atlas(fit, units, dates, "onset", caption)
 
 
-def least_squares_atlas(fit: "LeastSquaresDates") -> Atlas:
+def least_squares_atlas(fit: LeastSquaresDates) -> Atlas:
     table, units = fit.summary().assign(line=fit._lines), []
     for code, rows in _by_unit(fit, table).items():
         series = [_least_squares_series(fit._series, row) for row in rows]
@@ -81,7 +79,7 @@ def least_squares_atlas(fit: "LeastSquaresDates") -> Atlas:
     return _atlas(fit, units, ("start", "end"), "start", caption)
 
 
-def _by_unit(fit: "CountryResult", table: pd.DataFrame) -> dict[str, list[Any]]:
+def _by_unit(fit: CountryResult, table: pd.DataFrame) -> dict[str, list[Any]]:
     published = fit._published_beside(table)[["start", "end"]].add_prefix("published_")
     found: dict[str, list[Any]] = {}
     for row in table.join([published, fit._published_text(table)]).to_dict("records"):
@@ -90,7 +88,7 @@ def _by_unit(fit: "CountryResult", table: pd.DataFrame) -> dict[str, list[Any]]:
 
 
 def _atlas(
-    fit: "CountryResult", units: list[Unit], dates: Sequence[str], first_date: str, caption: str
+    fit: CountryResult, units: list[Unit], dates: Sequence[str], first_date: str, caption: str
 ) -> Atlas:
     countries = fit._units.loc[fit._codes].query("kind == 'country'")
     places, outlines = {}, {}

@@ -16,11 +16,13 @@ from bayes_demo.inference.inputs import Countries, Data
 from bayes_demo.inference.posterior import Posterior
 from bayes_demo.inference.priors import Prior, PriorOverrides
 from bayes_demo.inference.sampling import Sampling
-from bayes_demo.transition import indicators, worlds
+from bayes_demo.transition import indicators, report, worlds
 from bayes_demo.transition.equations import EVENTS, Variant
 from bayes_demo.transition.facts.statistics import FEWEST_COUNTRIES
 from bayes_demo.transition.inputs import Inputs, Names, needed, prepare
-from bayes_demo.transition.least_squares.result import LeastSquaresDates, fit_least_squares
+from bayes_demo.transition.least_squares.estimator import fit_least_squares
+from bayes_demo.transition.least_squares.report import NARRATOR as LEAST_SQUARES
+from bayes_demo.transition.least_squares.result import LeastSquaresDates
 from bayes_demo.transition.pooling import BY_GROUP, BY_SUBREGION, Pooling
 from bayes_demo.transition.priors import resolve_priors
 from bayes_demo.transition.result import TransitionDates, forecast_year
@@ -183,7 +185,9 @@ def needs_for(arguments: Mapping[str, Any]) -> tuple[str, ...]:
 
 
 def restore(tree: xr.DataTree) -> Posterior:
-    return TransitionDates(tree) if "posterior" in tree else LeastSquaresDates(tree)
+    if "posterior" in tree:
+        return TransitionDates(tree)._told_by(report.NARRATOR)
+    return LeastSquaresDates(tree)._told_by(LEAST_SQUARES)
 
 
 def transition_model(

@@ -2,25 +2,31 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayes_demo.data.credits import PUBLISHED_DATES
 from bayes_demo.data.phrases import counted, listing
+from bayes_demo.inference.narrator import Narrator
 from bayes_demo.report import Explorer, Gallery, Picture, Section, Table, Text
 from bayes_demo.report.formatting import format_number, format_probability
+from bayes_demo.transition.countries import CountryResult
 from bayes_demo.transition.explorer import posterior_atlas
 from bayes_demo.transition.facts.statistics import FEWEST_COUNTRIES
 from bayes_demo.transition.indicators import CRUDE_RATES, Indicator
-from bayes_demo.transition.tables import PINNED, WIDEST_PINNED, date_text, piles_up
+from bayes_demo.transition.result import TransitionDates
+from bayes_demo.transition.tables import (
+    PINNED,
+    SERIES_IN_WORDS,
+    SHOWN_DATES,
+    WIDEST_PINNED,
+    compact,
+    piles_up,
+)
 
-if TYPE_CHECKING:
-    from bayes_demo.transition.result import TransitionDates
-
-_SERIES_IN_WORDS = 6
 _MISFITS_NAMED = 4
-_DATES = ("start", "onset", "end")
 
 _NARROW = {
     "independent": "These intervals assume the paper's independent errors. Real errors are "
@@ -53,33 +59,12 @@ _SOURCES = (
 )
 
 
-def overview(table: pd.DataFrame) -> pd.DataFrame:
-    """What fits a notebook."""
-    shown = _compact(table)[["name", "rate", *_DATES, "pre", "post", "converged"]]
-    return shown.assign(misfit=table["misfit"] != "")
-
-
-def printed_table(table: pd.DataFrame) -> pd.DataFrame:
-    """Empty where each series has a sentence."""
-    if len(table) <= _SERIES_IN_WORDS:
-        return pd.DataFrame()
-    return _compact(table)[["name", "rate", "start", "end"]]
-
-
-def _compact(table: pd.DataFrame) -> pd.DataFrame:
-    rows = table.to_dict("records")
-    shown = table.assign(**{d: [date_text(row, d) for row in rows] for d in (*_DATES, "halfway")})
-    columns = ["code", "name", "rate", "start", "onset", "halfway", "end", "pre", "post", "case"]
-    marks = shown.columns.intersection(["prior_decides"])
-    return shown[[*columns, "p_started", "p_ended", *marks, "converged", "misfit"]]
-
-
-def cautions(fit: "TransitionDates") -> list[str]:
+def cautions(fit: TransitionDates) -> list[str]:
     table, labels = fit._dates(fit._interval(None)), {i.name: i.label for i in fit._indicators}
     rows = table[table["misfit"] != ""].to_dict("records")
     names = [f"{row['name']}'s {labels[row['rate']]}" for row in rows]
     narrow = [_NARROW[fit._variant.errors]] if fit._variant.errors in _NARROW else []
-    if len(rows) <= _SERIES_IN_WORDS:
+    if len(rows) <= SERIES_IN_WORDS:
         pairs = zip(names, rows, strict=True)
         return [*(f"Misfit in {name}: {row['misfit']}." for name, row in pairs), *narrow]
     return [
@@ -90,12 +75,12 @@ def cautions(fit: "TransitionDates") -> list[str]:
     ]
 
 
-def headlines(fit: "TransitionDates", interval: float) -> list[str]:
+def headlines(fit: TransitionDates, interval: float) -> list[str]:
     """A few series one by one. Of many: how far they have come, when they began, how fast."""
     if fit._variant.flat:
         return ["This fit allows no transition. It is a baseline for model comparison."]
     table, indicators = fit._dates(interval), {i.name: i for i in fit._indicators}
-    if len(table) <= _SERIES_IN_WORDS:
+    if len(table) <= SERIES_IN_WORDS:
         rows = table.to_dict("records")
         return [_series_sentence(row, indicators[row["rate"]], interval) for row in rows]
     by_rate = {indicators[str(rate)]: rows for rate, rows in table.groupby("rate", sort=False)}
@@ -108,11 +93,11 @@ def headlines(fit: "TransitionDates", interval: float) -> list[str]:
     ]
 
 
-def findings(fit: "TransitionDates", interval: float) -> list[str]:
+def findings(fit: TransitionDates, interval: float) -> list[str]:
     table, sentences = fit._dates(interval), headlines(fit, interval)
     if fit._variant.flat:
         return sentences
-    if len(table) > _SERIES_IN_WORDS:
+    if len(table) > SERIES_IN_WORDS:
         sentences += [_pinned_sentence(i, table[table["rate"] == i.name]) for i in fit._indicators]
     sentences += _covariate_sentences(fit, interval)
     if decided := int(table["prior_decides"].map({"start": 1, "end": 1, "both": 2}).sum()):
@@ -120,7 +105,7 @@ def findings(fit: "TransitionDates", interval: float) -> list[str]:
             f"Power-scaling finds that {decided} of the {2 * len(table)} starts and ends move with "
             "their priors. Each unit's figure says which."
         )
-    sentences += fit._agreement(table)
+    sentences += agreement(fit, table)
     sentences += fit._facts.findings(interval) if fit._facts else []
     return list(dict.fromkeys(sentences))
 
@@ -138,7 +123,7 @@ def _series_sentence(row: Any, indicator: Indicator, interval: float) -> str:
         f"{row[date]:.0f} ({f'{interval:.0%} interval ' * (date == 'start')}"
         f"{row[f'{date}_low']:.0f} to {row[f'{date}_high']:.0f}"
         + (")" if row[f"{date}_status"] == PINNED else "; not pinned down)")
-        for date in _DATES
+        for date in SHOWN_DATES
     )
     levels = f"{format_number(row['pre'])} to {format_number(row['post'])}"
     unit = f" {indicator.unit}" if indicator.unit[:1].islower() else ""
@@ -148,7 +133,7 @@ def _series_sentence(row: Any, indicator: Indicator, interval: float) -> str:
     )
 
 
-def _progress_sentence(fit: "TransitionDates", indicator: Indicator, rows: pd.DataFrame) -> str:
+def _progress_sentence(fit: TransitionDates, indicator: Indicator, rows: pd.DataFrame) -> str:
     begun, ended = (
         "probably all" if count == len(rows) else f"about {count:,} of"
         for count in (round(rows[p].sum()) for p in ("p_started", "p_ended"))
@@ -180,7 +165,7 @@ def _spread(years: pd.Series, what: str) -> str:
     return f"{'All' if few else 'Half'} of these {what} lie between {low:.0f} and {high:.0f}."
 
 
-def _timing_sentence(fit: "TransitionDates", indicator: Indicator, rows: pd.DataFrame) -> str:
+def _timing_sentence(fit: TransitionDates, indicator: Indicator, rows: pd.DataFrame) -> str:
     firm, subject = _firm(rows, "onset"), _with_article(indicator)
     if _too_few(firm, rows):
         return (
@@ -194,7 +179,7 @@ def _timing_sentence(fit: "TransitionDates", indicator: Indicator, rows: pd.Data
     )
 
 
-def _length_sentence(fit: "TransitionDates", indicator: Indicator, rows: pd.DataFrame) -> str:
+def _length_sentence(fit: TransitionDates, indicator: Indicator, rows: pd.DataFrame) -> str:
     firm, subject = _firm(rows, "start", "end"), _with_article(indicator)
     if _too_few(firm, rows):
         return (
@@ -210,14 +195,14 @@ def _length_sentence(fit: "TransitionDates", indicator: Indicator, rows: pd.Data
 
 
 def _pinned_sentence(indicator: Indicator, rows: pd.DataFrame) -> str:
-    starts, onsets, ends = (counted(len(_firm(rows, date)), date) for date in _DATES)
+    starts, onsets, ends = (counted(len(_firm(rows, date)), date) for date in SHOWN_DATES)
     return (
         f"In {len(rows):,} series of {_with_article(indicator)}, the data pin down {onsets}, "
         f"{starts} and {ends}."
     )
 
 
-def _covariate_sentences(fit: "TransitionDates", interval: float) -> list[str]:
+def _covariate_sentences(fit: TransitionDates, interval: float) -> list[str]:
     if not (fit._pooling and fit._pooling.covariates):
         return []
     found, sentences = fit.parameters(interval).set_index("parameter"), []
@@ -241,9 +226,9 @@ def _covariate_sentences(fit: "TransitionDates", interval: float) -> list[str]:
     return [*sentences, "The covariates' effects are associations, not causes."]
 
 
-def sections(fit: "TransitionDates", interval: float) -> list[Section]:
+def sections(fit: TransitionDates, interval: float) -> list[Section]:
     dates = fit._dates(interval)
-    table, published = _compact(dates), fit._published_text(dates)
+    table, published = compact(dates), fit._published_text(dates)
     if (published != "").any():
         table.insert(table.columns.get_loc("pre"), "published", published)
     table = table.sort_values(["converged", "name"], kind="stable")
@@ -267,7 +252,7 @@ def sections(fit: "TransitionDates", interval: float) -> list[Section]:
     return found + (fit._facts.sections(interval) if fit._facts else [])
 
 
-def _explorer(fit: "TransitionDates", interval: float, forecast: pd.DataFrame) -> Explorer:
+def _explorer(fit: TransitionDates, interval: float, forecast: pd.DataFrame) -> Explorer:
     exported: list[Picture | Gallery] = [fit._gallery(interval)]
     if len(fit._codes) > 1 and not fit._variant.flat:
         draw = fit._figures(interval)["timeline"]
@@ -286,13 +271,13 @@ def _for_the_page(table: pd.DataFrame) -> pd.DataFrame:
     return shown.loc[:, (shown != "").any()]
 
 
-def _held_by_bounds(fit: "TransitionDates", names: Sequence[str]) -> str:
+def _held_by_bounds(fit: TransitionDates, names: Sequence[str]) -> str:
     posterior, priors = fit._estimates.posterior, fit.priors
     held = [name for name in names if piles_up(posterior[name].to_numpy(), priors[name])]
     return f" Assumed, not learnt, since held by a prior's bound: {listing(held)}." * bool(held)
 
 
-def _forecasts(fit: "TransitionDates", table: pd.DataFrame, year: int, interval: float) -> Section:
+def _forecasts(fit: TransitionDates, table: pd.DataFrame, year: int, interval: float) -> Section:
     blocks: list[Text | Table] = [Text(_NO_AGEING, warning=True)] * ("cdr" in fit._series.rates)
     if not (fit._variant.waves or fit._variant.drifts):
         blocks.append(Text(_PLATEAU_FORECASTS))
@@ -324,3 +309,25 @@ def _country_caption(interval: float) -> str:
         "earlier one that differs. Any forecast band is dashed. Below: the posterior of each date, "
         "hollow where the data do not pin it down. Black ticks are the published dates."
     )
+
+
+def agreement(fit: CountryResult, table: pd.DataFrame) -> list[str]:
+    beside = fit._published_beside(table)
+    starts = (table["start"] - beside["start"])[~beside["start_projected"]]
+    apart = pd.concat([starts, table["end"] - beside["end"]]).abs().dropna()
+    if len(apart) < 10:
+        return []
+    return [
+        f"The estimates lie a median of {apart.median():.1f} years from {len(apart)} dates "
+        f"published, from other data, in {PUBLISHED_DATES}"
+    ]
+
+
+def scope(fit: CountryResult) -> str:
+    count, years = len(fit._codes), fit._series.year
+    who = fit._names[fit._codes[0]] if count == 1 else fit._counted(count)
+    what = listing(indicator.label for indicator in fit._indicators)
+    return f"{who}: {what}, {years.min():.0f} to {years.max():.0f}"
+
+
+NARRATOR = Narrator(findings, sections, headlines, cautions, scope)

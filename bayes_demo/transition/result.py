@@ -15,9 +15,8 @@ from bayes_demo.inference.diagnostics import Check, convergence_check, parameter
 from bayes_demo.inference.held_out import HeldOut
 from bayes_demo.inference.inputs import Countries
 from bayes_demo.inference.priors import Default
-from bayes_demo.report import Section
 from bayes_demo.report.formatting import readable
-from bayes_demo.transition import plots, predictive, report, tables, worlds
+from bayes_demo.transition import plots, predictive, tables, worlds
 from bayes_demo.transition.convergence import diagnose
 from bayes_demo.transition.countries import CountryResult
 from bayes_demo.transition.equations import EVENTS, Variant
@@ -267,10 +266,10 @@ class TransitionDates(CountryResult):
         return plots.country_figure(self._estimates, rows.join(published), interval, ahead)
 
     def _overview(self) -> pd.DataFrame:
-        return readable(report.overview(self._dates(self._interval(None))))
+        return readable(tables.overview(self._dates(self._interval(None))))
 
     def _printed_table(self) -> pd.DataFrame:
-        return report.printed_table(self._dates(self._interval(None)))
+        return tables.printed_table(self._dates(self._interval(None)))
 
     def _tables(self, interval: float) -> dict[str, pd.DataFrame]:
         found = super()._tables(interval)
@@ -283,15 +282,3 @@ class TransitionDates(CountryResult):
         if self._facts:
             found |= {f"facts_{k}": table.round(4) for k, table in self.facts(interval).items()}
         return found
-
-    def _cautions(self) -> list[str]:
-        return report.cautions(self)
-
-    def _main_findings(self, interval: float) -> list[str]:
-        return report.headlines(self, interval)
-
-    def _findings(self, interval: float) -> list[str]:
-        return report.findings(self, interval)
-
-    def _sections(self, interval: float) -> list[Section]:
-        return report.sections(self, interval)

@@ -16,6 +16,8 @@ from bayes_demo.transition.estimates import Estimates, Values
 from bayes_demo.transition.misfits import SMALLEST_CHANGE
 from bayes_demo.transition.sensitivity import NARROW_YEARS, SENSITIVE
 
+SERIES_IN_WORDS = 6  # Up to this many, each series gets a sentence.
+SHOWN_DATES = ("start", "onset", "end")
 DATE_COLUMNS = [
     "code", "name", "rate", "start", "start_low", "start_high", "end", "end_low", "end_high",
     "pre", "post", "p_started", "p_ended", "case", "r_hat", "ess",
@@ -198,3 +200,26 @@ def sources_table(estimates: Estimates, interval: float) -> pd.DataFrame:
         drifts = np.bincount(own, series.source_age[series.offset_of >= 0]) > 0
         table.loc[~drifts, ["drift" + end for end in _ENDS]] = np.nan
     return table
+
+
+def overview(table: pd.DataFrame) -> pd.DataFrame:
+    """What fits a notebook."""
+    shown = compact(table)[["name", "rate", *SHOWN_DATES, "pre", "post", "converged"]]
+    return shown.assign(misfit=table["misfit"] != "")
+
+
+def printed_table(table: pd.DataFrame) -> pd.DataFrame:
+    """Empty where each series has a sentence."""
+    if len(table) <= SERIES_IN_WORDS:
+        return pd.DataFrame()
+    return compact(table)[["name", "rate", "start", "end"]]
+
+
+def compact(table: pd.DataFrame) -> pd.DataFrame:
+    rows = table.to_dict("records")
+    shown = table.assign(
+        **{d: [date_text(row, d) for row in rows] for d in (*SHOWN_DATES, "halfway")}
+    )
+    columns = ["code", "name", "rate", "start", "onset", "halfway", "end", "pre", "post", "case"]
+    marks = shown.columns.intersection(["prior_decides"])
+    return shown[[*columns, "p_started", "p_ended", *marks, "converged", "misfit"]]

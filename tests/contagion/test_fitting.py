@@ -8,7 +8,8 @@ from scipy.stats import bernoulli
 import bayes_demo as bd
 from bayes_demo.cli import main
 from bayes_demo.contagion import equations, sampler
-from bayes_demo.contagion.terms import DEFAULT_PRIORS, RIVAL_PRIORS, VARIANTS
+from bayes_demo.contagion.priors import DEFAULT_PRIORS, RIVAL_PRIORS
+from bayes_demo.contagion.terms import VARIANTS
 from bayes_demo.errors import BayesDemoWarning
 from bayes_demo.families import read_specification
 from bayes_demo.inference.sampling import Sampling

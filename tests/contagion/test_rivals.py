@@ -8,9 +8,9 @@ from scipy.special import expit
 import bayes_demo as bd
 from bayes_demo.contagion import equations
 from bayes_demo.contagion.effects import Hazard
+from bayes_demo.contagion.priors import DEFAULT_PRIORS, RIVAL_PRIORS
 from bayes_demo.contagion.report.findings import verdict
 from bayes_demo.contagion.rivals import fit_rivals, near_share, rival_table, rivals_of
-from bayes_demo.contagion.terms import DEFAULT_PRIORS, RIVAL_PRIORS
 from bayes_demo.inference.sampling import Sampling
 from tests.contagion.test_likelihood import random_world
 from tests.contagion.worlds import QUICK, SHORT, contagious_world, simulated_world, study_of

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_demo.arrays import FloatArray
-from bayes_demo.contagion.terms import BANDS
+from bayes_demo.contagion.priors import BANDS
 from bayes_demo.data import Panel
 from bayes_demo.data.phrases import listing
 from bayes_demo.errors import InputError

@@ -1,21 +1,20 @@
 """The fitted hazard in sentences. What is said of contagion rests on the tests in `rivals.py`."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_demo.contagion.effects import Hazard
 from bayes_demo.contagion.inputs.proximity import near_words
+from bayes_demo.contagion.priors import NEAR_EFFECT
+from bayes_demo.contagion.result import ContagionPosterior
 from bayes_demo.contagion.rivals import EVERYWHERE
-from bayes_demo.contagion.terms import NEAR_EFFECT, VARIANTS
+from bayes_demo.contagion.terms import VARIANTS
 from bayes_demo.data.phrases import counted, listing
 from bayes_demo.inference.options import interval_quantiles
 from bayes_demo.inference.priors import support
 from bayes_demo.report.formatting import format_number, format_probability
-
-if TYPE_CHECKING:
-    from bayes_demo.contagion.result import ContagionPosterior
 
 NOT_CAUSE = (
     "This is association, not cause: anything that reached neighbours at about the same time, "
@@ -29,7 +28,7 @@ _TRANSITIONS = {"cbr": "fertility", "cdr": "mortality"}
 _MOSTLY_PRIOR = 0.7  # A posterior this wide beside its prior owes half of its precision to it.
 
 
-def findings(fit: "ContagionPosterior", interval: float) -> list[str]:
+def findings(fit: ContagionPosterior, interval: float) -> list[str]:
     if not fit._terms.has_access:
         return [*_scope(fit), _income(fit, interval), *_dates(fit, interval)]
     tests = fit._rivals(interval)
@@ -94,7 +93,7 @@ def _kinds(tests: pd.DataFrame) -> str:
     return listing(map(near_words, tests["starts"].unique()))
 
 
-def _untested(fit: "ContagionPosterior") -> str:
+def _untested(fit: ContagionPosterior) -> str:
     return (
         "No verdict on contagion: this fit was not tested against the calendar and the region. "
         "Earlier starts add up over time, so a worldwide trend would pass for their effect."
@@ -102,7 +101,7 @@ def _untested(fit: "ContagionPosterior") -> str:
     )
 
 
-def _one_sided(fit: "ContagionPosterior") -> list[str]:
+def _one_sided(fit: ContagionPosterior) -> list[str]:
     signed = [
         name
         for name, prior in fit.priors.items()
@@ -112,7 +111,7 @@ def _one_sided(fit: "ContagionPosterior") -> list[str]:
     return [caution] if signed else []
 
 
-def _scope(fit: "ContagionPosterior") -> list[str]:
+def _scope(fit: ContagionPosterior) -> list[str]:
     given, outcomes = fit.specification, fit._outcomes
     started, world = np.isfinite(outcomes.seen_starts), outcomes.world
     allowed = Hazard(world, fit._terms).allows_for
@@ -138,7 +137,7 @@ def _times(bounds: Any) -> str:
     return f"{median} ({low} to {high})"
 
 
-def _income(fit: "ContagionPosterior", interval: float) -> str:
+def _income(fit: ContagionPosterior, interval: float) -> str:
     draws = fit.draws["posterior"]["log_gdp"].to_numpy()
     doubling = np.quantile(draws * np.log(2), interval_quantiles(interval))
     return (
@@ -148,7 +147,7 @@ def _income(fit: "ContagionPosterior", interval: float) -> str:
     )
 
 
-def _own_effect(fit: "ContagionPosterior", interval: float) -> str:
+def _own_effect(fit: ContagionPosterior, interval: float) -> str:
     bounds = np.quantile(fit.draws["posterior"]["contagion"], interval_quantiles(interval))
     timed = "time" in Hazard(fit._outcomes.world, fit._terms).allows_for
     return (
@@ -182,7 +181,7 @@ def _tests(tests: pd.DataFrame) -> list[str]:
     return sentences
 
 
-def _left_to_priors(fit: "ContagionPosterior") -> list[str]:
+def _left_to_priors(fit: ContagionPosterior) -> list[str]:
     """The default prior of `psi` is centred near the paper's estimate, and could pass for it."""
     vague = []
     for name in ("psi", *fit._terms.proximities):
@@ -200,7 +199,7 @@ def _left_to_priors(fit: "ContagionPosterior") -> list[str]:
     return [caution] if vague else []
 
 
-def _dates(fit: "ContagionPosterior", interval: float) -> list[str]:
+def _dates(fit: ContagionPosterior, interval: float) -> list[str]:
     """How far the dates and incomes can be taken as data."""
     outcomes, sentences = fit._outcomes, []
     if fit._has_date_draws:

@@ -1,21 +1,18 @@
 """The sections of the contagion report."""
 
-from typing import TYPE_CHECKING
-
 from bayes_demo.contagion.published import YEARS_AT_RISK
-from bayes_demo.contagion.report.findings import NOT_CAUSE
+from bayes_demo.contagion.report.findings import NOT_CAUSE, findings
+from bayes_demo.contagion.result import ContagionPosterior
 from bayes_demo.data.phrases import listing
+from bayes_demo.inference.narrator import Narrator
 from bayes_demo.report import Picture, Section, Table, Text
 from bayes_demo.report.blocks import Block
-
-if TYPE_CHECKING:
-    from bayes_demo.contagion.result import ContagionPosterior
 
 # The paper's measures of these are not those that most pairs tables have.
 _OFTEN_SUBSTITUTED = ("language", "religion", "legal")
 
 
-def sections(fit: "ContagionPosterior", interval: float) -> list[Section]:
+def sections(fit: ContagionPosterior, interval: float) -> list[Section]:
     figures, outcomes = fit._figures(interval), fit._outcomes
 
     def picture(name: str, caption: str) -> list[Block]:
@@ -96,7 +93,7 @@ def sections(fit: "ContagionPosterior", interval: float) -> list[Section]:
     return [Section(title, blocks) for title, blocks in bodies.items()]
 
 
-def _baseline(fit: "ContagionPosterior") -> list[Block]:
+def _baseline(fit: ContagionPosterior) -> list[Block]:
     table = fit._baseline()
     share, peak = table.iloc[-2], table.iloc[-1]
     text = (
@@ -119,3 +116,6 @@ def _baseline(fit: "ContagionPosterior") -> list[Block]:
     shown = table.iloc[:-2] if fit._published else table.iloc[:-2].drop(columns="paper")
     caption = "The paper's estimator, at the given or median dates."
     return [Table(shown, "maximum_likelihood", caption), Text(text)]
+
+
+NARRATOR = Narrator(findings, sections)

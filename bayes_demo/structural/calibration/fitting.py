@@ -23,6 +23,7 @@ from bayes_demo.structural.calibration.description import (
     published_values,
 )
 from bayes_demo.structural.calibration.model import pymc_model
+from bayes_demo.structural.calibration.report import NARRATOR
 from bayes_demo.structural.calibration.result import Calibration
 
 
@@ -110,7 +111,11 @@ def calibrate_own(
     [model] = stages.configure([model], priors, fixed)
     stage = stages.run_stage(model, sampling)
     specification = {"fixed": fixed, "interval": interval, **sampling.specification()}
-    return Calibration(stages.assemble("structural", [stage], specification), {model.name: model})
+    return restore(stages.assemble("structural", [stage], specification), {model.name: model})
+
+
+def restore(tree: xr.DataTree, models: Mapping[str, StructuralModel] | None = None) -> Calibration:
+    return Calibration(tree, models)._told_by(NARRATOR)
 
 
 def _built_in(name: object, function: str) -> Any:

@@ -6,10 +6,58 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayes_demo.data.phrases import listing
+from bayes_demo.inference.narrator import Narrator
 from bayes_demo.report import Picture, Section, Table, Text
+from bayes_demo.structural.calibration import identification, sensitivity
+from bayes_demo.structural.calibration.result import Calibration
 
 
-def assumed_findings(targets: pd.DataFrame, *, recorded: bool) -> list[str]:
+def shared_findings(
+    fit: Calibration, borrowed_priors: str = "", also_cut: Sequence[str] = ()
+) -> list[str]:
+    """What follows a model's own findings.
+
+    `borrowed_priors` says which were centred with the answer in sight, as a sentence's subject.
+    `also_cut` is what was fitted under the first stage's draws without being a stage.
+    """
+    unknowns, cut = fit._table("unknowns"), fit._table("stages").query("carries != ''")["stage"]
+    return [
+        *_assumed_findings(fit._targets(), recorded="assumed_share" in unknowns),
+        *_cut_findings([*cut, *also_cut]),
+        *sensitivity.findings(borrowed_priors, fit._sensitivity()),
+        *identification.findings(unknowns, fit._verdicts()),
+        *_failure_findings(fit._table("experiments")),
+    ]
+
+
+def sections_around(
+    fit: Calibration, interval: float, own: Sequence[Section], caveat: str = ""
+) -> list[Section]:
+    """`caveat` says how the curve at the published values differs from the paper's own."""
+    figures, refits = fit._shared_figures(interval), fit._sensitivity()
+    parameters, errors = figures.pop("parameters"), fit._fit_table(interval)
+    return [
+        _fit_section(figures, errors, caveat, fit._has_fixed(), interval),
+        *own,
+        *([] if refits is None else [sensitivity.section(refits, interval)]),
+        _parameter_section(parameters, fit.identification(interval), fit.summary(interval)),
+        _sampling_section(fit._table("stages")),
+    ]
+
+
+def _plain_sections(fit: Calibration, interval: float) -> list[Section]:
+    caption = f"Medians and {interval:.0%} bands."
+    own = [
+        Section(name.replace("_", " ").capitalize(), [Picture(draw, name, caption)])
+        for name, draw in fit._path_figures(interval).items()
+    ]
+    return sections_around(fit, interval, own)
+
+
+NARRATOR = Narrator(lambda fit, interval: shared_findings(fit), _plain_sections)
+
+
+def _assumed_findings(targets: pd.DataFrame, *, recorded: bool) -> list[str]:
     """`recorded` is whether the fit measured what assumed targets add to each parameter."""
     if (assumed := targets[targets["assumed"]]).empty:
         return []
@@ -29,16 +77,16 @@ def assumed_findings(targets: pd.DataFrame, *, recorded: bool) -> list[str]:
     return [sentence if recorded else sentence + unrecorded]
 
 
-def cut_findings(stages: Sequence[str]) -> list[str]:
+def _cut_findings(stages: Sequence[str]) -> list[str]:
     sentence = (
-        f"The fit is cut and approximate. What follows the first stage ({listing(stages)}) is "
-        "drawn under that stage's draws, by short runs. The later data cannot correct the first "
-        "stage, so this is not the joint posterior."
+        f"The fit is cut and approximate. For {listing(stages)}, short runs were made under the "
+        "first stage's draws. The later data cannot correct the first stage, so this is not the "
+        "joint posterior."
     )
     return [sentence] if stages else []
 
 
-def failure_findings(experiments: pd.DataFrame) -> list[str]:
+def _failure_findings(experiments: pd.DataFrame) -> list[str]:
     return [
         f"The experiment {row['experiment']} has no equilibrium in {row['failures']} of "
         f"{row['draws']} draws; its bands are over the others."
@@ -46,7 +94,7 @@ def failure_findings(experiments: pd.DataFrame) -> list[str]:
     ]
 
 
-def fit_section(
+def _fit_section(
     figures: Mapping[str, Callable[[], Figure]],
     errors: pd.DataFrame,
     caveat: str,
@@ -70,21 +118,30 @@ def fit_section(
     return Section("Fit to the targets", [*pictures, *about, Table(errors, "fit", caption)])
 
 
-def parameter_section(
-    draw: Callable[[], Figure], identification: pd.DataFrame, summary: pd.DataFrame
+def _sampling_section(stages: pd.DataFrame) -> Section:
+    text = (
+        f"{stages['no_equilibrium'].sum():,} of {stages['solves'].sum():,} proposals had no "
+        "equilibrium. Such a proposal is rejected, never given a value."
+    )
+    effort = Table(stages.set_index("stage").reset_index(), "sampling")
+    return Section("Solving and sampling", [Text(text), effort])
+
+
+def _parameter_section(
+    draw: Callable[[], Figure], table: pd.DataFrame, summary: pd.DataFrame
 ) -> Section:
     caption = (
         "sd_ratio is the posterior's standard deviation over the prior's. Near 1, the interval "
         "repeats the prior: the data say little about that parameter on its own."
     )
-    if identification["assumed_share"].any():
-        order = sorted(identification, key=lambda name: name == "converged")
-        identification = identification[order].drop(columns="prior_median")  # To leave it room.
+    if table["assumed_share"].any():
+        order = sorted(table, key=lambda name: name == "converged")
+        table = table[order].drop(columns="prior_median")  # To leave it room.
         caption += " assumed_share is the part of its precision that assumed targets supply."
     else:
-        identification = identification.drop(columns="assumed_share")
+        table = table.drop(columns="assumed_share")
     # Too wide for the table, so they follow it.
-    notes = identification[["parameter", "published_note"]].query("published_note != ''")
+    notes = table[["parameter", "published_note"]].query("published_note != ''")
     names = notes["parameter"].str.partition("[")[0] if len(notes) else notes["parameter"]
     caption += "".join(
         f" Published {listing(group.unique(), 12)}: {note}."
@@ -94,16 +151,7 @@ def parameter_section(
         "What the data identify",
         [
             Picture(draw, "parameters", "Each parameter before and after."),
-            Table(identification.drop(columns="published_note"), "identification", caption),
+            Table(table.drop(columns="published_note"), "identification", caption),
             Table(summary, "parameters", "With the discrepancies."),
         ],
     )
-
-
-def sampling_section(stages: pd.DataFrame) -> Section:
-    text = (
-        f"{stages['no_equilibrium'].sum():,} of {stages['solves'].sum():,} proposals had no "
-        "equilibrium. Such a proposal is rejected, never given a value."
-    )
-    effort = Table(stages.set_index("stage").reset_index(), "sampling")
-    return Section("Solving and sampling", [Text(text), effort])

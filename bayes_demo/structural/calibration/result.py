@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,8 @@ from bayes_demo.inference.diagnostics import Check
 from bayes_demo.inference.held_out import HeldOut
 from bayes_demo.inference.posterior import Posterior
 from bayes_demo.inference.priors import Default
-from bayes_demo.report import Picture, Section
 from bayes_demo.structural import BUILT_IN
-from bayes_demo.structural.calibration import identification, outputs, plots, report, sensitivity
+from bayes_demo.structural.calibration import identification, outputs, plots
 from bayes_demo.structural.calibration.counterfactuals import Change, ChangeSolver
 from bayes_demo.structural.calibration.description import StructuralModel, Values, checked_value
 from bayes_demo.structural.calibration.held_out import Stretches
@@ -28,14 +27,21 @@ from bayes_demo.structural.calibration.held_out import Stretches
 _LATER_COLUMNS = ("assumed", "assumed_share", "published_note")
 
 
+class Headline(NamedTuple):
+    """A result that the findings quote: its draws, or one number that has no interval."""
+
+    draws: Any
+    style: str  # Its format in a sentence.
+    stages: tuple[str, ...]  # Those that it depends on.
+    precise: bool = True  # False if its own Monte Carlo error is too large to quote it.
+
+
 class Calibration(Posterior):
     """A calibrated structural model: its parameters, paths and counterfactuals, with bands."""
 
     _title = "Calibration of a structural model"
     # Stages that fit another stage's observations again, and so are not scored.
     _rival_stages: ClassVar[tuple[str, ...]] = ()
-    # Which priors were centred with the answer in sight, as the subject of a sentence.
-    _borrowed_priors: ClassVar[str] = ""
 
     def __init__(
         self, draws: xr.DataTree, models: Mapping[str, StructuralModel] | None = None
@@ -124,7 +130,7 @@ class Calibration(Posterior):
         """Which targets are assumed, for a saved file that does not record it."""
         return False
 
-    def _headlines(self) -> dict[str, sensitivity.Headline]:
+    def _headlines(self) -> dict[str, Headline]:
         """The results whose dependence on the priors `sensitivity=True` measures."""
         return {}
 
@@ -132,27 +138,9 @@ class Calibration(Posterior):
         """What the published values are called in a legend."""
         return "published values"
 
-    def _published_caveat(self) -> str:
-        """How the curve at the published values differs from the paper's own, in sentences."""
-        return ""
-
     def _published_notes(self) -> dict[str, str]:
         """By parameter, how its `published` value differs from what the paper prints."""
         return {}
-
-    def _cut_stages(self) -> list[str]:
-        """What was fitted under the draws of an earlier stage."""
-        return list(self._table("stages").query("carries != ''")["stage"])
-
-    def _model_sections(self, interval: float) -> list[Section]:
-        """The report's sections between the fit and the parameters."""
-        sections = []
-        for name, draw in self._path_figures(interval).items():
-            caption = f"Medians and {interval:.0%} bands."
-            sections.append(
-                Section(name.replace("_", " ").capitalize(), [Picture(draw, name, caption)])
-            )
-        return sections
 
     # What a model gets.
 
@@ -278,16 +266,6 @@ class Calibration(Posterior):
         built_in = self._tree.attrs["model"] in BUILT_IN
         return self._stretches().held_out(refit=built_in or bool(self._models))
 
-    def _findings(self, interval: float) -> list[str]:
-        unknowns, refits = self._table("unknowns"), self._sensitivity()
-        return [
-            *report.assumed_findings(self._targets(), recorded="assumed_share" in unknowns),
-            *report.cut_findings(self._cut_stages()),
-            *sensitivity.findings(self._borrowed_priors, refits),
-            *identification.findings(unknowns, self._verdicts()),
-            *report.failure_findings(self._table("experiments")),
-        ]
-
     def _path_figures(self, interval: float) -> dict[str, Callable[[], Figure]]:
         def has_lines(draws: xr.Dataset) -> bool:
             return any(variable.ndim == 3 for variable in draws.data_vars.values())
@@ -316,20 +294,6 @@ class Calibration(Posterior):
 
     def _figures(self, interval: float) -> dict[str, Callable[[], Figure]]:
         return self._shared_figures(interval) | self._path_figures(interval)
-
-    def _sections(self, interval: float) -> list[Section]:
-        figures, refits = self._shared_figures(interval), self._sensitivity()
-        parameters, errors = figures.pop("parameters"), self._fit_table(interval)
-        caveat = self._published_caveat()
-        return [
-            report.fit_section(figures, errors, caveat, self._has_fixed(), interval),
-            *self._model_sections(interval),
-            *([] if refits is None else [sensitivity.section(refits, interval)]),
-            report.parameter_section(
-                parameters, self.identification(interval), self.summary(interval)
-            ),
-            report.sampling_section(self._table("stages")),
-        ]
 
     def _tables(self, interval: float) -> dict[str, pd.DataFrame]:
         columns = ["stage", "target", "series", "time", "observed", "published"]

@@ -5,7 +5,7 @@ do this: where the data say little, weights towards a prior twice as wide have i
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,24 +17,13 @@ from bayes_demo.inference.priors import Prior, support
 from bayes_demo.inference.sampling import Sampling
 from bayes_demo.report import Section, Table
 from bayes_demo.structural.calibration.description import Parameter
+from bayes_demo.structural.calibration.result import Calibration
 from bayes_demo.structural.calibration.scores import quantile, quantile_table
-
-if TYPE_CHECKING:
-    from bayes_demo.structural.calibration.result import Calibration
 
 AS_FITTED = "as fitted"
 # How far each centre moves, in standard deviations of the prior as it was.
 SHIFTS = {"wider and lower": -1.0, "wider and higher": 1.0}
 _WIDENING = 2.0
-
-
-class Headline(NamedTuple):
-    """A result that the findings quote: its draws, or one number that has no interval."""
-
-    draws: Any
-    style: str  # Its format in a sentence.
-    stages: tuple[str, ...]  # Those that it depends on.
-    precise: bool = True  # False if its own Monte Carlo error is too large to quote it.
 
 
 def moved(name: str, prior: Prior, shift: float) -> Prior:
@@ -73,7 +62,7 @@ def with_refits[C: Calibration](fit: C, refit: Callable[..., C], sampling: Sampl
     return fit
 
 
-def _rows(fit: "Calibration", label: str) -> pd.DataFrame:
+def _rows(fit: Calibration, label: str) -> pd.DataFrame:
     """A row per headline. One that rests on a stage that did not converge gets no numbers."""
     stage_of = fit._table("unknowns").set_index("parameter")["stage"]
     summary = fit.summary()

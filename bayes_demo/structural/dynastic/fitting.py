@@ -3,23 +3,18 @@
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_demo.arrays import FloatArray
-from bayes_demo.data.phrases import listing
-from bayes_demo.errors import InputError
 from bayes_demo.files import PathLike
 from bayes_demo.inference import options
-from bayes_demo.inference.inputs import Data, as_panel
+from bayes_demo.inference.inputs import Data
 from bayes_demo.inference.priors import PriorOverrides, merge_priors
 from bayes_demo.inference.sampling import Sampling
 from bayes_demo.structural.calibration import stages
 from bayes_demo.structural.calibration.description import StructuralModel, Values, default_priors
 from bayes_demo.structural.calibration.sensitivity import with_refits
-from bayes_demo.structural.dynastic import hypotheses, published
-from bayes_demo.structural.dynastic.equations import PERIOD_YEARS
+from bayes_demo.structural.dynastic import hypotheses, inputs, published
 from bayes_demo.structural.dynastic.model import (
     CLOSURES,
     HYPOTHESES,
@@ -27,18 +22,18 @@ from bayes_demo.structural.dynastic.model import (
     country_model,
     sweden_model,
 )
+from bayes_demo.structural.dynastic.report import NARRATOR
 from bayes_demo.structural.dynastic.result import DynasticCalibration
 
-NEEDS = ("cbr", "cdr")
+NEEDS = inputs.NEEDS
 
-_LONGEST_GAP_YEARS = 6  # Allows five-yearly reconstructions.
 _PATH_DRAWS = 1000  # The comparison of hypotheses is an average over them.
 
 
 def build(data: Data = None, *, closure: str = "consistent") -> StructuralModel:
     """Sweden's model."""
     closure = options.choice("closure", closure, CLOSURES)
-    increase = _natural_increase(data)[0]["SWE"]
+    increase = inputs.natural_increase(data)[0]["SWE"]
     return sweden_model(increase, published.PRODUCTIVITY_GROWTH["SWE"], closure)
 
 
@@ -75,7 +70,7 @@ def fit(
         draws=draws, chains=chains, seed=seed, workers=workers,
         progress=progress, scheduler=scheduler, checkpoint=checkpoint,
     )  # fmt: skip
-    increase, notes, credits = _natural_increase(data)
+    increase, notes, credits = inputs.natural_increase(data)
     productivity = published.PRODUCTIVITY_GROWTH
     built = [sweden_model(increase["SWE"], productivity["SWE"], closure)] + [
         country_model(country, hypothesis, increase[code], closure)
@@ -109,33 +104,4 @@ def fit(
 
 
 def restore(tree: xr.DataTree) -> DynasticCalibration:
-    return DynasticCalibration(tree)
-
-
-def _natural_increase(data: Data) -> tuple[dict[str, FloatArray], list[str], list[str]]:
-    """Table I, with the data's own mean in each period that they cover; then notes and credits."""
-    increase = {code: rates.copy() for code, rates in published.NATURAL_INCREASE.items()}
-    if data is None:
-        return increase, ["The targets are the paper's tables I, II and IV."], []
-    panel = as_panel(data, NEEDS)
-    panel.require("cbr", "cdr", purpose="natural increase")
-    frame, taken = panel.frame.dropna(subset=["cbr", "cdr"]), []
-    for code, rates in increase.items():
-        for i, first in enumerate(published.FIRST_YEARS[published.OBSERVED]):
-            last = first + PERIOD_YEARS - 1
-            rows = frame[(frame["code"] == code) & frame["year"].between(first, last)]
-            if np.diff([first - 1, *rows["year"], last + 1]).max() <= _LONGEST_GAP_YEARS:
-                yearly = np.interp(range(first, last + 1), rows["year"], rows["cbr"] - rows["cdr"])
-                rates[i] = yearly.mean()
-                taken.append(f"{published.NAMES[code]} {first}-{last}")
-    if not taken:
-        raise InputError(
-            "The data cover none of the 35-year periods from 1740 to 1984 with birth and death "
-            "rates for Sweden, England (GBR) or France. Give longer series, or no data at all to "
-            "use the paper's tables."
-        )
-    note = (
-        f"Natural increase is from the data for {listing(taken, len(taken))}. All other targets "
-        "are the paper's tables I, II and IV."
-    )
-    return increase, [*panel.notes, note], list(panel.credits)
+    return DynasticCalibration(tree)._told_by(NARRATOR)

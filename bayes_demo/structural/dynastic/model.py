@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from bayes_demo.arrays import FloatArray
-from bayes_demo.inference.priors import Prior
 from bayes_demo.structural.calibration.description import (
     Parameter,
     StructuralModel,
@@ -24,6 +23,7 @@ from bayes_demo.structural.dynastic.equations import (
     steady_state_ratios,
     transition,
 )
+from bayes_demo.structural.dynastic.priors import swedish_parameters
 from bayes_demo.structural.dynastic.published import BENCHMARK, ECONOMY, FIRST_YEARS, OBSERVED
 
 CLOSURES = ("consistent", "paper")
@@ -108,55 +108,6 @@ def _departing(country: str, hypothesis: str, closure: str, p: Values) -> Output
     return _outputs(economy, Paths(pi, gamma, x, eta), closure)
 
 
-def _parameters() -> dict[str, Parameter]:
-    return {
-        "beta": Parameter(
-            around(1.5, 0.4),
-            published=ECONOMY.beta,
-            lower=0,
-            reason="Altruism. It exceeds 1 because utility is negative; within a factor of two.",
-        ),
-        "epsilon": Parameter(
-            Prior("Normal", mu=3.9, sigma=0.4),
-            published=ECONOMY.epsilon,
-            lower=0,
-            reason="Curvature of altruism. Fertility has an optimum only where it exceeds sigma.",
-        ),
-        "child_cost": Parameter(
-            around(0.335, 0.4),
-            published=list(BENCHMARK.eta),
-            lower=0,
-            dim="year",
-            step="child_cost_step",
-            reason="A child's cost over the wage: 0.17 to 0.65 at first, then a random walk.",
-        ),
-        "technology_growth": Parameter(
-            around(1.0, 0.2),
-            published=list(BENCHMARK.x[1:-1]),
-            lower=0,
-            dim="transition_year",
-            step="technology_step",
-            reason="Growth factor over 35 years: near 1 in 1740-74, then a random walk.",
-        ),
-        "child_cost_step": Parameter(
-            around(0.3, 0.3),
-            published=_typical_step(BENCHMARK.eta),
-            lower=0,
-            reason="Smoothness of the child cost: it changes by 20-50% a period.",
-        ),
-        "technology_step": Parameter(
-            around(0.2, 0.3),
-            published=_typical_step(BENCHMARK.x[1:-1]),
-            lower=0,
-            reason="Smoothness of technology growth: its yearly rate changes by about 0.6 points.",
-        ),
-    }
-
-
-def _typical_step(path: FloatArray) -> float:
-    return float(np.sqrt(np.mean(np.diff(np.log(path)) ** 2)))
-
-
 def sweden_model(
     natural_increase: FloatArray, productivity: FloatArray, closure: str
 ) -> StructuralModel:
@@ -165,7 +116,7 @@ def sweden_model(
     assumed = pd.Series(years > FIRST_YEARS[OBSERVED][-1], years)
     return StructuralModel(
         "sweden",
-        parameters=_parameters(),
+        parameters=swedish_parameters(),
         fixed=_FIXED,
         solve=partial(_sweden, closure),
         coords=_COORDS | {"transition_year": years},
@@ -217,7 +168,7 @@ def country_model(
     name, years = f"{country}_{hypothesis}", FIRST_YEARS[OBSERVED]
     swedish = {
         key: np.array(parameter.published) if parameter.dim else parameter.published
-        for key, parameter in _parameters().items()
+        for key, parameter in swedish_parameters().items()
     }
     return StructuralModel(
         name,

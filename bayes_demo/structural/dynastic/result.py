@@ -11,12 +11,10 @@ from scipy import special
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.inference.priors import Default
-from bayes_demo.report import Picture, Section, Table
-from bayes_demo.report.formatting import format_probability, readable
+from bayes_demo.report.formatting import readable
 from bayes_demo.structural.calibration.description import StructuralModel
-from bayes_demo.structural.calibration.outputs import band_table, in_words
-from bayes_demo.structural.calibration.result import Calibration
-from bayes_demo.structural.calibration.sensitivity import Headline
+from bayes_demo.structural.calibration.outputs import band_table
+from bayes_demo.structural.calibration.result import Calibration, Headline
 from bayes_demo.structural.dynastic import hypotheses, model, plots
 from bayes_demo.structural.dynastic.model import HYPOTHESES, OTHERS
 
@@ -24,41 +22,18 @@ _HELD = {
     "mortality_alone": "Natural increase if only mortality changed",
     "constant_child_cost": "Natural increase at the old child cost",
 }
-_LAST_PERIOD = 1950
-_UNSURE_SURVIVAL = {
-    "england": "the paper interpolates one of the seven periods",
-    "france": "the paper assumes three of the seven periods",
-}
-
-
-def _odds(log_odds: float) -> str:
-    """To two digits, since Monte Carlo error leaves no more."""
-    odds = float(f"{np.exp(min(abs(log_odds), 100)):.2g}")
-    text = "over a million" if odds > 1e6 else f"{odds:,g}"
-    return f"{text} to 1" if log_odds >= 0 else f"1 to {text}"
+LAST_PERIOD = 1950
 
 
 class DynasticCalibration(Calibration):
     _title = "Dynastic growth in Sweden, England and France"
     _rival_stages = tuple(f"{country}_technology" for country in OTHERS)
-    _borrowed_priors = (
-        "The default priors of beta, epsilon and the two paths are centred near values that the "
-        "paper derived from these same targets"
-    )
 
     def _assumed_in_old_file(self, targets: pd.DataFrame) -> pd.Series:
-        return (targets["time"] > _LAST_PERIOD) | (targets["target"] == "steady_states")
+        return (targets["time"] > LAST_PERIOD) | (targets["target"] == "steady_states")
 
     def _published_label(self) -> str:
         return "tables III and V"
-
-    def _published_caveat(self) -> str:
-        closure = (
-            " The paper starts the transition differently (closure=paper), and then fits "
-            "1740-1809 far better than the red curve does."
-        )
-        corrected = "The paper's beta is corrected from 1.1488 to 1.488."
-        return corrected + (closure if self.specification["closure"] != "paper" else "")
 
     def _published_notes(self) -> dict[str, str]:
         steps = dict.fromkeys(("child_cost_step", "technology_step"), "derived from table V")
@@ -129,29 +104,9 @@ class DynasticCalibration(Calibration):
         odds = table.groupby("country")["log_score"].transform(lambda s: special.softmax(s))
         return self._flagged(table.assign(p_hypothesis=odds))
 
-    def _odds_finding(self, country: str) -> str:
-        scaled = [self._log_odds(country, scale) for scale in hypotheses.SCALES]
-        (odds, precise), every = self._log_odds(country), [odds for odds, _ in scaled]
-        seen = self._data(OTHERS[country])["productivity_growth"].count()
-        opening = (
-            f"For the rest of {country.title()}'s difference, {seen} observations of productivity "
-            "growth give child costs alone, against technology alone, odds"
-        )
-        if not precise:
-            return f"{opening} that these draws are too few to measure."
-        spread = (
-            f"range between {_odds(min(every))} and {_odds(max(every))}"
-            if all(precise for _, precise in scaled)
-            else "move further than these draws can measure"
-        )
-        return (
-            f"{opening} of {_odds(odds)}. They {spread} as the prior of the model's error "
-            f"({hypotheses.DISCREPANCY}) goes from half to twice its size."
-        )
-
     def _headlines(self) -> dict[str, Headline]:
         cost, found = self._paths()["child_cost"], {}
-        for year in (1740, 1880, _LAST_PERIOD):
+        for year in (1740, 1880, LAST_PERIOD):
             name = f"Sweden's child cost in {year}-{year + 34}"
             found[name] = Headline(cost.sel(year=year), ".2f", ("sweden",))
         for country in OTHERS:
@@ -163,33 +118,6 @@ class DynasticCalibration(Calibration):
                 rounded = float(f"{np.exp(odds):.2g}")
                 found[f"odds for child costs in {name}"] = Headline(rounded, ",g", stages, precise)
         return found
-
-    def _findings(self, interval: float) -> list[str]:
-        cost = self._paths()["child_cost"].sel(year=slice(_LAST_PERIOD))
-        trough = cost.idxmin("year").to_series().value_counts(normalize=True)
-        year = int(trough.idxmax())
-        first, low, last = (
-            in_words(cost.sel(year=y), interval, ".2f") for y in (1740, year, _LAST_PERIOD)
-        )
-        verdicts = self.identification(interval).set_index("parameter")["informed_by"]
-        assumed = verdicts.get(f"child_cost[{year}]") == "assumptions"
-        level = ", and the level of the path rests on the paper's assumptions" if assumed else ""
-        findings = [
-            f"For the model to match Sweden, a child must have cost {first} of the wage in "
-            f"1740-74, {low} in {year}-{year + 34} (the low point, with probability "
-            f"{format_probability(trough.max())}) and {last} in 1950-84, where the data end. No "
-            f"cost is observed{level}. Brackets hold {interval:.0%} intervals."
-        ]
-        findings += [
-            "In the model, mortality accounts for "
-            f"{in_words(self._mortality_share(country), interval, '.0%')} of {country.title()}'s "
-            "difference from Sweden in natural increase over 1740-1984. That takes survival rates "
-            f"as exact, though {_UNSURE_SURVIVAL[country]}."
-            for country in OTHERS
-        ]
-        if self._has_hypotheses():
-            findings += map(self._odds_finding, OTHERS)
-        return findings + super()._findings(interval)
 
     def _country_figure(self, country: str, interval: float) -> Figure:
         runs = {"sweden": self._paths(), "mortality": self._experiment(f"{country}_mortality")}
@@ -211,32 +139,6 @@ class DynasticCalibration(Calibration):
         return {"drivers": drivers} | {
             c: partial(self._country_figure, c, interval) for c in OTHERS
         }
-
-    def _model_sections(self, interval: float) -> list[Section]:
-        figures = self._path_figures(interval)
-        bands = f"Medians and {interval:.0%} bands; a period is drawn at its first year."
-        experiments = (
-            "Experiment 1 gives Sweden's economy the country's survival rates. Experiments 2 and 3 "
-            "also let one path depart from Sweden's to fit natural increase; neither sees the "
-            f"country's productivity. {bands}"
-        )
-        drivers = f"The shaded periods have no data, only the paper's assumptions. {bands}"
-        shares = "The share of the mean gap to Sweden in natural increase due to mortality."
-        tables = [Table(self._shares(interval), "mortality_share", shares)]
-        if self._has_hypotheses():
-            scores = (
-                "log_score is the log predictive density of productivity growth relative to "
-                "Sweden's, so a difference is a log Bayes factor given natural increase. "
-                "p_hypothesis starts from even odds. largest_departure is the greatest factor by "
-                "which the fitted path differs from Sweden's. The scores depend heavily on the "
-                f"prior of {hypotheses.DISCREPANCY}: the findings give the range."
-            )
-            tables.append(Table(self._hypotheses(), "hypotheses", scores))
-        return [
-            Section("What drove Sweden", [Picture(figures["drivers"], "drivers", drivers)]),
-            *(Section(c.title(), [Picture(figures[c], c, experiments)]) for c in OTHERS),
-            Section("Mortality, child costs or technology?", tables),
-        ]
 
     def _tables(self, interval: float) -> dict[str, pd.DataFrame]:
         tables = super()._tables(interval) | {"mortality_share": self._shares(interval)}

@@ -19,6 +19,8 @@ from bayes_demo.structural.calibration.description import StructuralModel, Value
 from bayes_demo.structural.calibration.sensitivity import with_refits
 from bayes_demo.structural.growth import checks, inputs, model, solvers
 from bayes_demo.structural.growth.model import BRITAIN, STAGES, WORLD
+from bayes_demo.structural.growth.priors import PUBLISHED
+from bayes_demo.structural.growth.report import NARRATOR
 from bayes_demo.structural.growth.result import GrowthCalibration, find_countries
 
 NEEDS = (
@@ -95,7 +97,7 @@ def fit(
 
     built = stages.configure(built, priors, fixed)
     if fixed and "c_tilde" in fixed:  # It decides l0, whose own value is then never read.
-        fixed = {"l0": model.PUBLISHED["l0"], **fixed}
+        fixed = {"l0": PUBLISHED["l0"], **fixed}
         built = stages.configure(built, None, fixed)
     done = [stages.run_stage(built[0], sampling)]
     if stage == WORLD:
@@ -136,4 +138,4 @@ def _world_tables(
 
 
 def restore(tree: xr.DataTree) -> GrowthCalibration:
-    return GrowthCalibration(tree)
+    return GrowthCalibration(tree)._told_by(NARRATOR)

@@ -10,14 +10,10 @@ from matplotlib.figure import Figure
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.data import Panel
-from bayes_demo.data.phrases import listing
 from bayes_demo.errors import InputError
-from bayes_demo.report import Gallery, Picture, Section, Table, Text
-from bayes_demo.report.blocks import Block
 from bayes_demo.structural.calibration.description import StructuralModel
-from bayes_demo.structural.calibration.outputs import band_table, in_words, spaced
-from bayes_demo.structural.calibration.result import Calibration
-from bayes_demo.structural.calibration.sensitivity import Headline
+from bayes_demo.structural.calibration.outputs import band_table, spaced
+from bayes_demo.structural.calibration.result import Calibration, Headline
 from bayes_demo.structural.growth import checks, model, plots, solvers
 from bayes_demo.structural.growth.equations import OUTPUTS, YEARS
 from bayes_demo.structural.growth.inputs import LAST_YEAR, solver_for
@@ -31,7 +27,6 @@ _ROUND_NUMBERS = [
     ("cbr", 1790, 35), ("cdr", 1690, 30), ("cdr", 2010, 11), ("gdp_per_head", 2010, 20),
 ]  # fmt: skip
 _INCOME = "income over 1690's"
-_SERIES = {"cbr": "birth rate", "cdr": "death rate", "gdp_per_head": "income"}
 
 
 def find_countries(countries: pd.DataFrame, wanted: object) -> list[str]:
@@ -45,10 +40,6 @@ class GrowthCalibration(Calibration):
     """The growth model's posterior. `plot` also takes a country, by name or code."""
 
     _title = "Growth and the demographic transition"
-    _borrowed_priors = (
-        "Most default priors are centred near the paper's values, which it fitted to much the "
-        "same targets"
-    )
 
     def plot(self, which: str | None = None, *, interval: float | None = None) -> Figure:
         """The fit to Britain, another figure by name, or a country against its data."""
@@ -125,13 +116,6 @@ class GrowthCalibration(Calibration):
     def _published_label(self) -> str:
         return "tables 5-7, as read here"
 
-    def _published_caveat(self) -> str:
-        return (
-            "The paper's equations need corrections and leave some outputs undefined, so the "
-            "red marks are our reading of its tables, not its own figures. Unless the notes below "
-            "say otherwise, England's rural share of people stands in for the ancient share."
-        )
-
     def _published_notes(self) -> dict[str, str]:
         return {"l0": "implied by table 6's c_tilde"}
 
@@ -191,124 +175,9 @@ class GrowthCalibration(Calibration):
             found[name] = Headline(self._dispersion()[0], ".2f", model.STAGES)
         return found
 
-    def _findings(self, interval: float) -> list[str]:
-        findings = []
-        if (changed := self._experiment("no_skill_premium")).data_vars:
-            without, actual = changed.sel(year=2010), self._paths().sel(year=2010)
-            findings.append(
-                "In the model, without a rise in the skill premium Britain in 2010 has "
-                f"{in_words(without['cbr'], interval, '.1f')} births per 1,000 instead of "
-                f"{in_words(actual['cbr'], interval, '.1f')}, and "
-                f"{in_words(without['gdp_per_head'], interval, '.1f')} times the GDP per head of "
-                f"1690 instead of {in_words(actual['gdp_per_head'], interval, '.1f')}. The "
-                "mechanism is built into the model, and no rival to it is tested. Brackets hold "
-                f"{interval:.0%} intervals."
-            )
-        first = self._targets().query("not assumed").groupby("target")["time"].min()
-        if "e0" in first:
-            findings.append(
-                f"Britain's death rates begin only around {first['cdr']:.0f}. The earlier fall in "
-                f"mortality is fitted to life expectancy, from around {first['e0']:.0f}; before "
-                "that it is the model's."
-            )
-            first["cdr"] = first["e0"]
-        if late := [word for name, word in _SERIES.items() if not first.get(name, np.inf) < 1910]:
-            findings.append(
-                f"This fit has no data on Britain's {listing(late)} before the twentieth century. "
-                "The earlier paths, and with them the timing of the transition, come from the "
-                "priors and the other targets, and are no evidence on what happened."
-            )
-        if self._has_world:
-            draws, seen = self._dispersion()
-            table = self.untargeted(interval).dropna(subset="data")
-            missed = ~table["data"].between(table["low"], table["high"])
-            opposed = table[missed & (table["data"] * table["median"] < 0)]["meaning"].unique()
-            named = listing(f'"{meaning}"' for meaning in opposed)
-            signs = f" Model and data differ in sign for {named}." if len(opposed) else ""
-            findings += [
-                "With countries that differ only in distance from London, log GDP per head has a "
-                f"standard deviation of {in_words(draws, interval, '.2f')} in {seen['year']:.0f}, "
-                f"against {seen['observed']:.2f} in the data.",
-                f"Of {len(table)} statistics of countries' transitions that were not targets, "
-                f"{missed.sum()} lie outside the model's interval, which allows for no error in "
-                f"the data.{signs}",
-            ]
-        return findings + super()._findings(interval)
-
     def _tables(self, interval: float) -> dict[str, pd.DataFrame]:
         tables = super()._tables(interval)
         if self._has_world:
             tables["country_paths"] = self.country_paths(interval)
             tables["untargeted"] = self.untargeted(interval)
         return tables
-
-    def _model_sections(self, interval: float) -> list[Section]:
-        figures = self._path_figures(interval)
-
-        def picture(name: str, caption: str) -> Picture:
-            return Picture(figures[name], name, caption)
-
-        sections = [
-            Section(
-                "Britain without a rise in the skill premium",
-                [
-                    picture(
-                        "no_skill_premium",
-                        "Both sectors use the ancient technology, so schooling never comes to pay "
-                        f"(the paper's figures 18-19). Bands ({interval:.0%}) are of the model's "
-                        "own path, without the discrepancy.",
-                    )
-                ],
-            )
-        ]
-        if not self._has_world:
-            return sections
-        names = self._countries.set_index("code")["name"]
-        derived = (
-            " No data link incomes to 1690's, so the level of the income data is set by the "
-            "model's own median for Britain."
-        ) * (self._unit_year(WORLD) != solvers.FIRST_YEAR)
-        gallery = Gallery(
-            partial(self._plot_country, interval=interval),
-            {code: names[code] for code in self._shown()},
-            "country",
-            f"Income and schooling too. country_paths.csv has every country.{derived}",
-        )
-        world: list[Block] = [
-            picture("dispersion", "Not a target (figure 23). The model starts all alike in 1690."),
-            picture(
-                "countries",
-                "Countries differ only in distance from London (figure 24). The bands leave out "
-                "all that sets a country apart, so they are not forecasts.",
-            ),
-            gallery,
-            *self._unsolved_warning(),
-        ]
-        untargeted: list[Block] = [
-            Text(
-                "None of this was a target, though the world's average rates, which were, bear on "
-                "the mean dates. Observed starts and ends are the paper's; simulated "
-                "ones are fitted in the same way. In the scatter plots a blue dot is a country's "
-                f"posterior median, and the band is that of the regression line.{derived}"
-            ),
-            Table(self.untargeted(interval).drop(columns="check"), "untargeted"),
-            picture("start_dates", "Starts per 20 years (figures 25-26)."),
-            picture("speed", "Are later transitions faster? (Figures 27-28.)"),
-            picture("income_at_start", "Do transitions start at a like income? (Figure 29.)"),
-            picture(
-                "schooling", "Does schooling rise faster where births fall faster? (Figure 30.)"
-            ),
-        ]
-        return [
-            *sections,
-            Section("The world's countries", world),
-            Section("Untargeted checks", untargeted),
-        ]
-
-    def _unsolved_warning(self) -> list[Text]:
-        unsolved = np.isnan(self._solved_countries[:, 0, 0, 0])
-        text = (
-            f"In {unsolved.sum()} of {len(unsolved)} draws some country has no equilibrium at its "
-            "exact distance. The countries' bands are over the other draws."
-        )
-        return [Text(text, warning=True)] if unsolved.any() else []

@@ -29,6 +29,7 @@ from bayes_demo.structural.mortality.model import (
     sweden_model,
     world_model,
 )
+from bayes_demo.structural.mortality.report import NARRATOR
 from bayes_demo.structural.mortality.result import MortalityCalibration
 
 NEEDS = (
@@ -133,7 +134,7 @@ def fit(
 
 
 def restore(tree: xr.DataTree) -> MortalityCalibration:
-    return MortalityCalibration(tree)
+    return MortalityCalibration(tree)._told_by(NARRATOR)
 
 
 def _inputs(data: Data, income_scale: float) -> Inputs:

@@ -1,7 +1,7 @@
 """Sweden with and without adoption, and the world, as structural models."""
 
 from functools import partial
-from math import exp, log
+from math import exp
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from bayes_demo.structural.calibration.description import (
     around,
 )
 from bayes_demo.structural.mortality.equations import SOLVED, Adoption, Society, diffuse
+from bayes_demo.structural.mortality.priors import FIXED, LATE_START, PARAMETERS
 
 type Outputs = dict[str, Any] | None
 
@@ -28,76 +29,7 @@ CREDIT = (
 )
 NO_ADOPTION = Adoption(efficiency=0.0)
 EARLY = 1850  # A series that starts by this year sees the whole transition.
-_TABLE_1 = Adoption()
 
-_PARAMETERS = {
-    "initial_share": Parameter(
-        Prior("LogitNormal", mu=-4, sigma=1.5),
-        published=0.004828,
-        lower=0,
-        upper=1,
-        reason="Modern share in the first year (pi_1): 0.2-18% before the transition.",
-    ),
-    "obsolete_hazard": Parameter(
-        around(1.0, 0.15),
-        published=1.0,
-        lower=0,
-        reason="Multiplies the obsolete death rates, since one year's table may be untypical.",
-    ),
-    "efficiency": Parameter(
-        around(0.018, 1.0),
-        published=_TABLE_1.efficiency,
-        lower=0,
-        reason="How far effort raises the chance of adopting (lambda); within a factor of five.",
-    ),
-    "sigma": Parameter(
-        around(1.0, 1.0),
-        published=_TABLE_1.sigma,
-        lower=0,
-        reason="Absolute risk aversion; wide, since the paper's unit of income is in doubt.",
-    ),
-    "subsistence": Parameter(
-        around(0.57, 0.3),
-        published=-log(_TABLE_1.utility_ceiling) / _TABLE_1.sigma,
-        lower=0,
-        reason="Consumption at which utility is zero; Sigma is exp(-sigma * subsistence).",
-    ),
-    "chance_ceiling": Parameter(
-        around(1.39, 0.3),
-        published=_TABLE_1.chance_ceiling,
-        lower=0,
-        reason="Lambda. Only its product with efficiency matters much, so it stays near table 1.",
-    ),
-    "alpha_y": Parameter(
-        around(0.036, 0.3),
-        published=_TABLE_1.alpha_y,
-        lower=0,
-        reason="Weight of goods in effort; near table 1, as death rates cannot tell.",
-    ),
-    "theta": Parameter(
-        Prior("LogitNormal", mu=-1.33, sigma=0.2),
-        published=_TABLE_1.theta,
-        lower=0,
-        upper=1,
-        reason="Substitution between goods and time; near table 1, as death rates cannot tell.",
-    ),
-}
-_LATE_START = Parameter(
-    Prior("LogitNormal", mu=0, sigma=2.5),
-    published=0.5,
-    lower=0,
-    upper=1,
-    reason="Modern share in the first year; anything, as the series starts mid-transition.",
-)
-# alpha_h is redundant: scaling both alphas is the same as changing the efficiency. The last three
-# are other countries' discrepancy and yearly noise, per 1,000, and its memory in years.
-_FIXED = {
-    "alpha_h": _TABLE_1.alpha_h,
-    "beta": _TABLE_1.beta,
-    "country_discrepancy": 2.0,
-    "country_memory": 20.0,
-    "country_noise": 1.0,
-}
 _WINDOW = 41  # Years.
 
 
@@ -183,7 +115,7 @@ def _deaths(observed: pd.Series) -> Target:
 
 
 def _first_share(years: pd.Index) -> Parameter:
-    return _PARAMETERS["initial_share"] if years[0] <= EARLY else _LATE_START
+    return PARAMETERS["initial_share"] if years[0] <= EARLY else LATE_START
 
 
 def census_years(years: pd.Index) -> list[int]:
@@ -196,8 +128,8 @@ def sweden_model(society: Society, observed: pd.Series) -> StructuralModel:
     stagnant = society._replace(wage=np.full(len(years), society.wage[0]))
     return StructuralModel(
         "sweden",
-        parameters=_PARAMETERS | {"initial_share": _first_share(years)},
-        fixed=_FIXED,
+        parameters=PARAMETERS | {"initial_share": _first_share(years)},
+        fixed=FIXED,
         solve=partial(_with_ordinary_years, partial(_sweden, society), crisis_burden(observed)),
         coords={"year": years, "census_year": census, "age": np.arange(AGES)},
         dims={"age_share": ["census_year", "age"]},
@@ -216,7 +148,7 @@ def no_adoption_model(society: Society, observed: pd.Series) -> StructuralModel:
         "no_adoption",
         parameters={
             "no_adoption_initial_share": _first_share(observed.index),
-            "no_adoption_obsolete_hazard": _PARAMETERS["obsolete_hazard"],
+            "no_adoption_obsolete_hazard": PARAMETERS["obsolete_hazard"],
         },
         solve=partial(
             _with_ordinary_years,
@@ -247,7 +179,7 @@ def world_model(society: Society, yearly: pd.DataFrame) -> StructuralModel:
                 reason="Multiplies obsolete death rates; the world's were higher than Sweden's.",
             ),
         },
-        fixed=_FIXED | {name: parameter.published for name, parameter in _PARAMETERS.items()},
+        fixed=FIXED | {name: parameter.published for name, parameter in PARAMETERS.items()},
         solve=partial(_world, society, first_population, True),
         coords={"year": observed.index},
         targets={

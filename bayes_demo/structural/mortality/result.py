@@ -10,12 +10,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 from scipy import special
 
-from bayes_demo.report import Gallery, Picture, Section, Table
-from bayes_demo.report.blocks import Block
 from bayes_demo.structural.calibration.description import StructuralModel, published_values
-from bayes_demo.structural.calibration.outputs import band_table, in_words
-from bayes_demo.structural.calibration.result import Calibration
-from bayes_demo.structural.calibration.sensitivity import Headline
+from bayes_demo.structural.calibration.outputs import band_table
+from bayes_demo.structural.calibration.result import Calibration, Headline
 from bayes_demo.structural.mortality import facts, plots
 from bayes_demo.structural.mortality.countries import VARIANTS
 from bayes_demo.structural.mortality.inputs import SWEDEN, WORLD, Series
@@ -26,18 +23,13 @@ from bayes_demo.structural.mortality.model import (
     world_model,
 )
 
-_GROUPS = {"long_series": "Long series", "sample": "Each country since 1960"}
+GROUPS = {"long_series": "Long series", "sample": "Each country since 1960"}
 _FORCES = {"adoption_off": "adoption switched off", "no_income_growth": "no income growth"}
-_SLIGHT_LEAD, _CLEAR_LEAD = 2.0, 5.0  # In log score.
 
 
 class MortalityCalibration(Calibration):
     _title = "Diffusion of modern health technology"
     _rival_stages = ("no_adoption",)
-    _borrowed_priors = (
-        "The default priors of efficiency, subsistence, chance_ceiling, alpha_y and theta are "
-        "centred on the paper's table 1, which it fitted to Sweden's death rate"
-    )
 
     def plot(self, which: str | None = None, *, interval: float | None = None) -> Figure:
         """A figure by name, or a country's death rates by its name or code."""
@@ -54,7 +46,7 @@ class MortalityCalibration(Calibration):
         return self._table("names").astype("str").set_index("code")["name"]
 
     def _groups(self) -> list[str]:
-        return [group for group in _GROUPS if group in self._tree]
+        return [group for group in GROUPS if group in self._tree]
 
     def _yearly(self, code: str) -> pd.DataFrame:
         yearly = self._table("yearly")
@@ -104,20 +96,6 @@ class MortalityCalibration(Calibration):
         scale = self._income_scale
         return "table 1 as printed" if scale == 1 else f"table 1, incomes times {scale:g}"
 
-    def _published_caveat(self) -> str:
-        sentences = []
-        if self._income_scale != 1:
-            sentences.append(
-                f"This run's incomes are {self._income_scale:g} times those that the paper states "
-                "(income_scale); at its own, table 1 does not give the paper's results."
-            )
-        if self._starts_late():
-            sentences.append(
-                "Table 1 starts in 1751, so its curves here start from an assumed modern share of "
-                "a half, and are no test of the paper."
-            )
-        return " ".join(sentences)
-
     def _published_notes(self) -> dict[str, str]:
         notes = {f"{stage}obsolete_hazard": "not in the paper" for stage in ("", "no_adoption_")}
         notes["subsistence"] = "derived from Sigma and sigma"
@@ -129,9 +107,6 @@ class MortalityCalibration(Calibration):
             shares = ("initial_share", "no_adoption_initial_share")
             notes |= dict.fromkeys(shares, "assumed; the paper starts in 1751")
         return notes
-
-    def _cut_stages(self) -> list[str]:
-        return [*super()._cut_stages(), *(["each other country"] if self._groups() else [])]
 
     @cached_property
     def _table_1(self) -> dict[str, pd.Series]:
@@ -214,52 +189,6 @@ class MortalityCalibration(Calibration):
                 found[f"fall in countries' death rate {word} adoption"] = headline
         return found
 
-    def _findings(self, interval: float) -> list[str]:
-        ours, rival, scaled, line, *printed = self._rivals().to_dict("records")
-        deaths = self._yearly(SWEDEN)["cdr"].dropna()
-        lead = ours["log_score"] - rival["log_score"]
-        weight = "weak" if abs(lead) < _CLEAR_LEAD else "some"
-        verdict = f"{weight} evidence {'for' if lead > 0 else 'against'} adoption"
-        if abs(lead) < _SLIGHT_LEAD:
-            verdict = "too little to tell them apart"
-        findings = [
-            f"On the {len(deaths)} Swedish death rates to which each was fitted "
-            f"({deaths.index[0]}-{deaths.index[-1]}), the model misses by {ours['rms_error']:.2f} "
-            f"per 1,000, the model without adoption by {rival['rms_error']:.2f} and a straight "
-            f"line by {line['rms_error']:.2f}. The first two differ by {abs(lead):.1f} in log "
-            f"score, which is {verdict}. Brackets hold {interval:.0%} intervals."
-        ]
-        if self._starts_late():
-            findings.append(
-                "Sweden's transition was nearly over when this series begins, so the speed of "
-                "adoption, here and in other countries, rests mostly on the priors."
-            )
-        elif (half := self._half_modern()) is not None:
-            findings.append(
-                "In the model half of Swedish adults are modern by "
-                f"{in_words(half, interval, '.0f')}. No data observe that share."
-            )
-        if self._cross_section is not None:
-            model, data = self._cross_section
-            falls = [in_words(model["fall"].sel(variant=v), interval, ".1f") for v in VARIANTS]
-            findings.append(
-                f"In {self._tree['sample'].sizes['code']} countries together the death rate fell "
-                f"by {data['fall']:.1f} per 1,000 from 1960 to {data['year'].max().item()}. With "
-                "each country's first modern share fitted to its own death rates, the model gives "
-                f"{falls[0]}, and {falls[1]} without adoption."
-            )
-        if printed:
-            errors = (
-                f"Its table 1 misses Sweden by {printed[0]['rms_error']:.2f} as printed, and by "
-                f"{scaled['rms_error']:.2f} with these incomes. "
-            )
-            findings.append(
-                f"Incomes here are {self._income_scale:g} times those that the paper states. "
-                f"{'' if self._starts_late() else errors}Compare sigma with the paper's only in "
-                "the table of units."
-            )
-        return findings + super()._findings(interval)
-
     def _country_figure(self, group: str, interval: float, code: str) -> Figure:
         country = self._tree[group].to_dataset().sel(code=code)
         return plots.country_figure(country, self._names()[code], interval)
@@ -300,65 +229,5 @@ class MortalityCalibration(Calibration):
         """The main figure has the no-adoption model in it."""
         return self._path_figures(interval) | self._shared_figures(interval)
 
-    def _model_sections(self, interval: float) -> list[Section]:
-        figures, tables = self._path_figures(interval), self._own_tables(interval)
-        if "declines" in tables:
-            tables["declines"] = tables["declines"].query("income_growth < 0")
-
-        def blocks(*names: str) -> list[Block]:
-            """Figures and tables by name, as far as this fit has them."""
-            bands = f" Medians and {interval:.0%} bands."
-            if "adoption" in names:
-                bands = f"{bands} {self._published_caveat()}".rstrip()
-            return [
-                *(Picture(figures[n], n, _PICTURES[n] + bands) for n in names if n in figures),
-                *(Table(tables[n], f"{n}_table", _TABLES[n]) for n in names if n in tables),
-            ]
-
-        sections = [
-            Section("Does adoption matter in Sweden?", blocks("adoption", "sweden")),
-            Section("The unit of income", blocks("units")),
-            Section("How the technology spreads in the model", blocks("diffusion", "ages")),
-            Section(
-                "Countries since 1960",
-                blocks("convergence", "countries", "cross_country", "declines"),
-            ),
-            Section("The world", blocks("world", "milestones")),
-        ]
-        for group in self._groups():
-            table = tables[group]
-            labels = dict(zip(table["code"], table["name"], strict=True))
-            draw = partial(self._country_figure, group, interval)
-            gallery = Gallery(draw, labels, f"{group}_gallery", _ONE_COUNTRY)
-            listed = Table(table, group, _TABLES["country"], opens=list(table["code"]))
-            sections.append(Section(_GROUPS[group], [gallery, listed]))
-        return [section for section in sections if section.blocks]
-
     def _tables(self, interval: float) -> dict[str, pd.DataFrame]:
         return super()._tables(interval) | self._own_tables(interval)
-
-
-_ONE_COUNTRY = "One number is fitted. The band is of the model's own path, not of the data."
-_PICTURES = {
-    "adoption": "Without adoption the modern share still rises: modern families outgrow others.",
-    "diffusion": "The no-adoption model is refitted, but the last panel keeps the parameters. "
-    "Its two counterfactuals coincide if nobody adopts at the first year's income.",
-    "ages": "Ages are not fitted, and the model has no migration.",
-    "convergence": "Fifths are by income in 1960, and weighted by population.",
-    "countries": "Left of the upright line are countries that got poorer.",
-    "world": "Two numbers are fitted. Here no adoption keeps them and switches adoption off.",
-}
-_TABLES = {
-    "sweden": "These errors are of the model's death rate, which includes crises on average; the "
-    "fit above is of ordinary years. Any falling curve correlates well. "
-    "log_score is for predicting each value from the earlier ones, with "
-    "WAIC's penalty for fitting; a lead of a few units is weak evidence.",
-    "units": "Risk aversion (sigma) and subsistence, all in units of Sweden's wage before 1800. "
-    "Elsewhere they are in this run's units, in which that wage is income_scale. "
-    "table_1_incomes_scaled is what table 1's numbers amount to with this run's incomes.",
-    "cross_country": "The paper's figures are for its own 87 countries.",
-    "declines": "Countries that got poorer: growth of income and of the death rate, % a year.",
-    "milestones": "Years taken to add each half billion people.",
-    "country": "Errors are of the posterior median. p_solved is the share of draws with an "
-    "equilibrium.",
-}

@@ -18,6 +18,7 @@ from bayes_demo.structural.calibration.description import StructuralModel, Value
 from bayes_demo.structural.calibration.sensitivity import with_refits
 from bayes_demo.structural.unified import inputs, simulated
 from bayes_demo.structural.unified.model import CREDIT, unified_model
+from bayes_demo.structural.unified.report import NARRATOR, SIMULATED_NARRATOR
 from bayes_demo.structural.unified.result import SimulatedCalibration, UnifiedCalibration
 
 NEEDS = (
@@ -97,7 +98,9 @@ def fit(
 
 
 def restore(tree: xr.DataTree) -> UnifiedCalibration:
-    return (SimulatedCalibration if "table_simulated" in tree else UnifiedCalibration)(tree)
+    if "table_simulated" in tree:
+        return SimulatedCalibration(tree)._told_by(SIMULATED_NARRATOR)
+    return UnifiedCalibration(tree)._told_by(NARRATOR)
 
 
 def _periods(

@@ -1,11 +1,13 @@
 """The paper's estimator: sections 2.2, 2.3 and 3, and appendix B."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from bayes_demo.arrays import FloatArray
+from bayes_demo.transition.series import SeriesSet
 
 PRE_TRANSITION_GAP = 8.86  # Births less deaths per 1,000: the paper's mean over 23 countries.
 
@@ -115,3 +117,20 @@ def projected_start(deaths: Line, births: Line) -> float:
     slope = (deaths.pre - deaths.post) / (deaths.end - deaths.start)
     years = (births.pre - PRE_TRANSITION_GAP - deaths.pre) / slope
     return deaths.start - years if 0 <= years <= _LONGEST_PROJECTION else np.nan
+
+
+def fit_least_squares(series: SeriesSet) -> pd.DataFrame:
+    """One row per series: its chosen line, and for a death rate any projected start."""
+    rows = []
+    for code in series.codes:
+        births = None
+        for rate in series.rates:
+            own = series.rows(series.index(code, rate))
+            if own.start == own.stop:
+                continue
+            pre_cbr = births.pre if births else np.nan
+            line = fit_line(series.year[own], series.value[own], rate, pre_cbr)
+            projected = projected_start(line, births) if births else np.nan
+            rows.append({"code": code, "rate": rate, **asdict(line), "start_projected": projected})
+            births = line
+    return pd.DataFrame(rows)

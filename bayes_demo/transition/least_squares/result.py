@@ -1,40 +1,19 @@
 """The result of the paper's least-squares estimator."""
 
 from collections.abc import Callable
-from dataclasses import asdict, fields
-from functools import cached_property, partial
+from dataclasses import fields
+from functools import cached_property
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from bayes_demo.inference.diagnostics import Check
-from bayes_demo.report import Explorer, Section, Table, Text
 from bayes_demo.report.formatting import readable
 from bayes_demo.transition import plots
 from bayes_demo.transition.countries import CountryResult
-from bayes_demo.transition.explorer import least_squares_atlas
 from bayes_demo.transition.indicators import CRUDE_RATES, KNOWN, Indicator
-from bayes_demo.transition.least_squares.estimator import Line, fit_line, projected_start
-from bayes_demo.transition.series import SeriesSet
+from bayes_demo.transition.least_squares.estimator import Line
 from bayes_demo.transition.tables import DATE_COLUMNS
-
-
-def fit_least_squares(series: SeriesSet) -> pd.DataFrame:
-    """One row per series: its chosen line, and for a death rate any projected start."""
-    rows = []
-    for code in series.codes:
-        births = None
-        for rate in series.rates:
-            own = series.rows(series.index(code, rate))
-            if own.start == own.stop:
-                continue
-            pre_cbr = births.pre if births else np.nan
-            line = fit_line(series.year[own], series.value[own], rate, pre_cbr)
-            projected = projected_start(line, births) if births else np.nan
-            rows.append({"code": code, "rate": rate, **asdict(line), "start_projected": projected})
-            births = line
-    return pd.DataFrame(rows)
 
 
 class LeastSquaresDates(CountryResult):
@@ -61,15 +40,6 @@ class LeastSquaresDates(CountryResult):
         text = "Least squares gives point estimates: there are no intervals and no chains to check."
         return Check(True, text, self.summary()[["code", "name", "rate", "case"]])
 
-    def _findings(self, interval: float) -> list[str]:
-        table = self.summary()
-        return [
-            f"The data show a start for {table['start'].count()} of {len(table)} series and an end "
-            f"for {table['end'].count()}. Mortality starts projected back from later data: "
-            f"{table['start_projected'].count()}.",
-            *self._agreement(table),
-        ]
-
     def _figures(self, interval: float) -> dict[str, Callable[[], Figure]]:
         return {}
 
@@ -91,17 +61,3 @@ class LeastSquaresDates(CountryResult):
                 ["code", "name", "rate", "start", "end", "pre", "post", "case", "start_projected"]
             ]
         )
-
-    def _sections(self, interval: float) -> list[Section]:
-        table = self._overview().join(self._published_text(self.summary()))
-        caption = (
-            "Data and fitted lines. A dotted line is the projection back to a mortality start. "
-            "Black ticks are the published dates."
-        )
-        levels = (
-            "Where the chosen case has no start or no end, the level is the line's at the edge of "
-            "the data. Choose a row to see its figure."
-        )
-        explorer = Explorer(partial(least_squares_atlas, self), caption, [self._gallery(interval)])
-        dates = Table(table, "dates", opens=list(table["code"]))
-        return [Section("Explore", [explorer]), Section("All the dates", [Text(levels), dates])]

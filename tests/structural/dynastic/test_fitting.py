@@ -96,7 +96,7 @@ def test_the_odds_follow_the_users_prior_and_their_range_is_given(fit):
     assert fit._log_odds("france")[0] == pytest.approx(
         default._log_odds("france", 1.5)[0], abs=0.05
     )
-    assert "from half to twice its size" in fit._odds_finding("france")
+    assert "from half to twice its size" in " ".join(fit._findings(0.9))
 
 
 def test_assumptions_are_not_credited_to_the_data(fit):

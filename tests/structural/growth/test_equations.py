@@ -6,10 +6,10 @@ from scipy import optimize
 
 import bayes_demo as bd
 from bayes_demo.structural.calibration.scores import Scores
-from bayes_demo.structural.growth import equations, model, solvers
+from bayes_demo.structural.growth import equations, model, priors, solvers
 from tests.structural.growth import reference
 
-PUBLISHED = model.FIXED | model.PUBLISHED
+PUBLISHED = priors.FIXED | priors.PUBLISHED
 NO_WORLD = solvers.World(np.empty(0), np.empty((3, 0)))
 PARAMETERS = model.britain_model({}).parameters | model.world_model(NO_WORLD, {}).parameters
 PRIOR = Scores(PARAMETERS, {})
@@ -17,7 +17,7 @@ PRIOR = Scores(PARAMETERS, {})
 
 def prior_draw(seed, spread=1.0):
     scores = spread * np.random.default_rng(seed).standard_normal(PRIOR.size)
-    return PRIOR.values(scores, model.FIXED)
+    return PRIOR.values(scores, priors.FIXED)
 
 
 def test_the_steady_state_of_table_6():

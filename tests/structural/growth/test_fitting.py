@@ -11,7 +11,8 @@ from bayes_demo.families import read_specification
 from bayes_demo.inference.sampling import Sampling
 from bayes_demo.structural.calibration.description import default_priors
 from bayes_demo.structural.growth import fitting, solvers
-from bayes_demo.structural.growth.model import PUBLISHED, STAGES, TABLE_6, world_model
+from bayes_demo.structural.growth.model import STAGES, world_model
+from bayes_demo.structural.growth.priors import PUBLISHED, TABLE_6
 from tests.structural.calibration.toys import QUICK
 
 MODELS = Path(__file__).parents[3] / "models"

@@ -6,10 +6,10 @@ import pytest
 
 import bayes_demo as bd
 from bayes_demo.data import Panel, bundled
-from bayes_demo.structural.growth import checks, fitting, inputs, model, solvers
+from bayes_demo.structural.growth import checks, fitting, inputs, model, priors, solvers
 from bayes_demo.structural.growth.equations import YEARS
 
-PUBLISHED = model.FIXED | model.PUBLISHED
+PUBLISHED = priors.FIXED | priors.PUBLISHED
 BRITAIN = inputs.british_data(None)
 
 

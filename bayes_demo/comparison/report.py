@@ -1,0 +1,116 @@
+"""The ranking in sentences and sections."""
+
+import json
+
+import pandas as pd
+
+from bayes_demo.comparison.ranking import FEW_PARTS, NEGLIGIBLE, independent_parts, verdict
+from bayes_demo.comparison.result import Comparison
+from bayes_demo.data.phrases import counted, listing
+from bayes_demo.inference.narrator import Narrator
+from bayes_demo.report import Picture, Section, Table, Text
+from bayes_demo.report.blocks import Block
+
+
+def findings(fit: Comparison, interval: float) -> list[str]:
+    scores = fit._scores
+    sentences = verdict(fit._ranking)
+    if not fit.diagnose().passed:
+        sentences[0] = f"Unreliable, since the diagnostics failed. {sentences[0]}"
+    sentences += [
+        f"Each model predicted {scores.attrs['scheme']} from the rest of the data: "
+        f"{counted(scores.sizes['unit'], 'unit')}, one at a time. The best of these "
+        "models may still be a poor one.",
+    ]
+    if skipped := json.loads(scores.attrs["skipped"]):
+        sentences.append(f"Left out, as they could not be fitted: {listing(skipped)}.")
+    return sentences
+
+
+def sections(fit: Comparison, interval: float) -> list[Section]:
+    ranking: list[Block] = [
+        Picture(
+            lambda: fit.plot("ranking"),
+            "ranking",
+            "Each model's score less the best one's, with one standard error of that "
+            f"difference on either side. Models right of the dotted line are within "
+            f"{NEGLIGIBLE:g} of the best.",
+        ),
+        Table(fit._ranking.round({"weight": 3}), "comparison"),
+        Text(
+            "The score, elpd, adds up the log probability that a model gave to each unit "
+            "when fitted without it. Higher is better, and only differences mean anything. A "
+            f"model is called worse if it trails by more than {NEGLIGIBLE:g} and by more than "
+            "about two standard errors, or more where those rest on few parts. Stretches of "
+            "one series or country count together as one part. The weights are those of the "
+            "mixture of models that predicts best; they are not probabilities that a model is "
+            "true."
+        ),
+    ]
+    reliability = [
+        Picture(
+            lambda: fit.plot("pareto_k"),
+            "pareto_k",
+            "One mark per unit. A fit's own draws can be reweighted to stand for a fit "
+            "without the unit only if Pareto k is below about 0.7.",
+        )
+    ]
+    fits = fit._table("fits")
+    reliability_text = [
+        Text(f"{row.model}: {row.diagnosis}", warning=True)
+        for row in fits[~fits["converged"].astype(bool)].itertuples()
+    ]
+    return [
+        Section("Ranking", ranking),
+        Section("Where the models differ", [_differences(fit)]),
+        Section("Reliability of the scores", [*reliability, *reliability_text]),
+    ]
+
+
+def cautions(fit: Comparison) -> list[str]:
+    """What the standard errors and the distances cannot be trusted for."""
+    scores, clusters, sentences = fit._scores, fit._clusters, []
+    parts = len(independent_parts(fit._elpd, clusters))
+    if parts == 1:
+        sentences.append(
+            "Caution: the data hold one independent part, so there is no standard error, and "
+            "no model can be called worse."
+        )
+    elif parts > clusters.nunique():
+        sentences.append(
+            f"Caution: with so few countries or series, the standard errors come from {parts} "
+            "long runs of neighbouring units. They are rough, and too small if a model's lead "
+            "lasts from one run into the next."
+        )
+    elif parts < FEW_PARTS:
+        sentences.append(
+            f"Caution: the data hold only {parts} independent parts, so the standard errors "
+            "are rough, and a lead counts only if it shows in most of them."
+        )
+    elif "stretches" in scores.attrs["scheme"] and parts == len(clusters):
+        sentences.append(
+            "Caution: every stretch is taken as independent. If some are neighbours in one "
+            "series, the standard errors are too small."
+        )
+    if rough := list(scores["model"].to_numpy()[scores["immaterial"].any("unit")]):
+        sentences.append(
+            f"The scores of {listing(rough, 12)} are rough: they probably trail by more."
+        )
+    return sentences
+
+
+def _differences(fit: Comparison) -> Table:
+    best, *others = fit._ranking["model"]
+    parts = independent_parts(fit._elpd, fit._clusters)
+    gaps = parts[others].sub(parts[best], axis="index")
+    gaps = gaps.loc[gaps[others[0]].abs().sort_values(ascending=False).index]
+    gaps.columns = pd.Index([f"{name} less best" for name in others])
+    return Table(
+        gaps.rename_axis("held out").reset_index(),
+        "differences",
+        f'Scores less those of "{best}"; below 0, it did better. First come the data that '
+        "most separate it from the runner-up.",
+    )
+
+
+NARRATOR = Narrator(findings, sections, cautions=cautions)

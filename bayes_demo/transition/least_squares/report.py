@@ -1,0 +1,37 @@
+"""The sentences and sections on the paper's point estimates."""
+
+from functools import partial
+
+from bayes_demo.inference.narrator import Narrator
+from bayes_demo.report import Explorer, Section, Table, Text
+from bayes_demo.transition.explorer import least_squares_atlas
+from bayes_demo.transition.least_squares.result import LeastSquaresDates
+from bayes_demo.transition.report import agreement, scope
+
+
+def findings(fit: LeastSquaresDates, interval: float) -> list[str]:
+    table = fit.summary()
+    return [
+        f"The data show a start for {table['start'].count()} of {len(table)} series and an end "
+        f"for {table['end'].count()}. Mortality starts projected back from later data: "
+        f"{table['start_projected'].count()}.",
+        *agreement(fit, table),
+    ]
+
+
+def sections(fit: LeastSquaresDates, interval: float) -> list[Section]:
+    table = fit._overview().join(fit._published_text(fit.summary()))
+    caption = (
+        "Data and fitted lines. A dotted line is the projection back to a mortality start. "
+        "Black ticks are the published dates."
+    )
+    levels = (
+        "Where the chosen case has no start or no end, the level is the line's at the edge of "
+        "the data. Choose a row to see its figure."
+    )
+    explorer = Explorer(partial(least_squares_atlas, fit), caption, [fit._gallery(interval)])
+    dates = Table(table, "dates", opens=list(table["code"]))
+    return [Section("Explore", [explorer]), Section("All the dates", [Text(levels), dates])]
+
+
+NARRATOR = Narrator(findings, sections, scope=scope)
