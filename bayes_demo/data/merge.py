@@ -93,7 +93,11 @@ def _is_asked_by_heading(series: Series, needs: Needs) -> bool:
 
 
 def _renamed(series: Series) -> Series:
-    return replace(series, name=series.own_name)
+    """A rate that is kept under its heading stays in that heading's units."""
+    values = series.values
+    if series.name in _ALSO_BY_HEADING:
+        values = values.assign(value=values["value"] / series.scale)
+    return replace(series, name=series.own_name, values=values)
 
 
 def _by_name(everything: Iterable[Series]) -> dict[str, list[Series]]:

@@ -183,7 +183,7 @@ FILES = {
     ),
     "chart.csv": (
         "Entity,Code,Year,Under-five mortality rate\nChad,TCD,1990,21.5\n",
-        {"u5mr": {("TCD", 1990): 215}},
+        {"u5mr": {("TCD", 1990): 215}, "under_five_mortality_rate": {("TCD", 1990): 21.5}},
     ),
     "owid.csv": (
         "Entity,Code,Year,Death rate\nNorway,NOR,2023,8\nNorway,NOR,2024,8.1\n",

@@ -4,7 +4,9 @@ import pytest
 
 import bayes_demo as bd
 from bayes_demo.transition.curve import Variant
+from bayes_demo.transition.pooling import BY_SUBREGION, relations_of
 from bayes_demo.transition.priors import resolve_priors
+from bayes_demo.transition.worlds import CRUDE
 
 MODELS = Path(__file__).parents[2] / "models"
 TEXT = 'model = "transition"\ncountries = ["Côte d\'Ivoire"]\n'
@@ -18,7 +20,8 @@ def test_the_shipped_specifications_can_be_read(path):
 @pytest.mark.parametrize(("name", "pooled"), [("dates", False), ("dates_pooled", True)])
 def test_the_written_out_priors_are_the_defaults(name, pooled):
     written = bd.read_specification(MODELS / f"{name}.toml")["priors"]
-    assert resolve_priors(written, Variant(), pooled) == resolve_priors(None, Variant(), pooled)
+    model = (Variant(), CRUDE, relations_of(CRUDE, BY_SUBREGION) if pooled else ())
+    assert resolve_priors(written, *model) == resolve_priors(None, *model)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])

@@ -32,7 +32,8 @@ def test_proposals_without_an_equilibrium_are_rejected_and_counted():
     assert stats.kstest(intercept, law.cdf).statistic < 0.05
     failures = fit._table("stages")["no_equilibrium"].item()
     assert failures > 100
-    assert f"{failures:,} of " in repr(fit)
+    [sampling] = (s for s in fit._chapter(0.9).sections if s.title == "Solving and sampling")
+    assert sampling.blocks[0].text.startswith(f"{failures:,} of ")
 
 
 def test_a_curved_ridge_with_an_unknown_discrepancy_agrees_with_quadrature():

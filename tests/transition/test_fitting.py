@@ -109,7 +109,8 @@ def test_the_verdict_is_arvizs_on_every_saved_parameter(fit, table):
     draws = fit.draws["posterior"].to_dataset().drop_dims("offset")
     r_hat, ess = (f(draws.sel(one)).to_dataarray() for f in (az.rhat, az.ess))
     row = table.loc["Famine", "cdr"]
-    assert [row["worst_r_hat"], row["worst_ess"]] == pytest.approx([r_hat.max(), ess.min()], 1e-4)
+    worst = [float(r_hat.max()), float(ess.min())]
+    assert [row["worst_r_hat"], row["worst_ess"]] == pytest.approx(worst, 1e-4)
 
     stuck = draws.assign(persistence=draws["persistence"] + 0.1 * draws["chain"].astype("f4"))
     checks = diagnose(stuck, fit._series).sel(one)

@@ -243,6 +243,7 @@ def _read_column(piece: Piece, rows: Rows, column: Column, sources: list[str]) -
         add_up = meaning.name in COUNTS and every is None
         for suffix, of_sex in tables.split_by_sex(part, add_up=add_up):
             found = Series(meaning.name + suffix, of_sex, sheet.file, column.own_name + suffix)
+            found.scale = meaning.scale
             if every is not None:
                 found.observations = of_sex
                 found.values = companions.means(sheet, of_sex, found.name, sources)

@@ -69,7 +69,9 @@ def split_columns(sheet: Sheet, roles: Roles, measures: list[str]) -> Iterator[C
                 label, cells, rows, meaning, words.snake_case(label), errors.get(value, "")
             )
     for heading in measures:
-        meaning, own_name = words.meaning_of(heading), words.snake_case(heading)
+        meaning = words.meaning_of(heading)
+        as_written = heading.removesuffix(publishers.TAKEN_AS_PER_CENT * bool(sheet.publisher))
+        own_name = words.snake_case(as_written)
         cells = sheet.cells[heading]
         yield Column(heading, cells, slice(None), meaning, own_name, errors.get(heading, ""))
 

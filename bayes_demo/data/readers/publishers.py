@@ -18,6 +18,7 @@ from bayes_demo.data.readers.vocabulary import meaning_of, mentioned, role_of
 type Headings = dict[str, str]
 
 _CODED = re.compile(r"^(\S+) - (.+)$")
+TAKEN_AS_PER_CENT = " per 100 births"
 PROJECTED = re.compile(r"(?i)variant\W*_*medium|project(ion|ed)")
 # The last year that the UN's 2024 revision estimates rather than projects.
 _LAST_UN_ESTIMATE = 2023
@@ -280,7 +281,7 @@ def _owid(sheet: Sheet, headings: Headings) -> None:
         unstated = meaning.name in ("imr", "u5mr") and not meaning.states_unit
         unstated &= heading.lower() != meaning.name  # the publisher spells them out
         if unstated and not (parse.read_numbers(sheet.cells[heading]).values > 100).any():
-            sheet.cells = sheet.cells.rename(columns={heading: f"{heading} per 100 births"})
+            sheet.cells = sheet.cells.rename(columns={heading: heading + TAKEN_AS_PER_CENT})
             sheet.note(
                 f"{meaning.name} is taken to be in per cent, as in the publisher's charts. If it "
                 f"is not, head the column '{meaning.name} per 1000'."

@@ -66,6 +66,7 @@ class Series:
     own_name: str = ""  # the name to keep it under if another file supplies `name`
     folder: int | None = None  # which of the user's folders it was found in
     observations: pd.DataFrame | None = None
+    scale: float = 1.0  # what the file's numbers were multiplied by
 
 
 @dataclass
