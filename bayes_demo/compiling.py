@@ -35,4 +35,5 @@ def cached_kernel(*sources: str, **options: Any) -> Callable[[Callable[..., Any]
 def _digest(family: str, patterns: tuple[str, ...]) -> str:
     folder = _PACKAGE / family
     sources = sorted(file for pattern in patterns or ["**/*.py"] for file in folder.glob(pattern))
+    sources.append(_PACKAGE / "elementary.py")
     return hashlib.sha256(b"".join(file.read_bytes() for file in sources)).hexdigest()[:10]

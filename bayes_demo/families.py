@@ -36,7 +36,7 @@ class Family:
         return resolve_name(f"bayes_demo.{self.fit_path}")
 
     @property
-    def result(self) -> Callable[[Any], Posterior]:
+    def result(self) -> Callable[..., Posterior]:
         """`result(tree)` rebuilds the result from a saved tree."""
         return resolve_name(f"bayes_demo.{self.result_path}")
 
@@ -57,16 +57,23 @@ FAMILIES = {
 }
 
 
-def load(path: PathLike) -> Posterior:
-    """Open a result that `save` or a command wrote, in this or any earlier version."""
+def load(path: PathLike, *, model: Any = None) -> Posterior:
+    """Open a result that `save` or a command wrote, in this or any earlier version.
+
+    A `StructuralModel` of your own is not saved with its result: give it again as `model`.
+    """
     tree = storage.read_tree(path)
-    model = tree.attrs["model"]
-    if model not in FAMILIES:
+    kind = tree.attrs["model"]
+    if model is not None:
+        if kind != "structural":
+            raise InputError(f"{path}: is no fit of a model of your own. Leave out model.")
+        return FAMILIES[kind].result(tree, model)
+    if kind not in FAMILIES:
         raise InputError(
-            f"{path}: holds a fit of the model {model!r}, which this version of bayes-demo does "
+            f"{path}: holds a fit of the model {kind!r}, which this version of bayes-demo does "
             "not have. Upgrade bayes-demo."
         )
-    return FAMILIES[model].result(tree)
+    return FAMILIES[kind].result(tree)
 
 
 def read_specification(path: PathLike, model: str | None = None) -> dict[str, Any]:

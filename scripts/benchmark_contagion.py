@@ -20,7 +20,7 @@ from bayes_demo.contagion.equations import at_risk, half_world_weights
 from bayes_demo.contagion.fitting import NEEDS
 from bayes_demo.contagion.model import build_model, create_parameter
 from bayes_demo.contagion.result import ContagionPosterior
-from bayes_demo.contagion.sampler import Density
+from bayes_demo.contagion.sampling import Density
 from bayes_demo.contagion.spells import compress
 from bayes_demo.inference.inputs import as_panel
 

@@ -22,7 +22,7 @@ from bayes_demo.contagion.fitting import NEEDS
 from bayes_demo.contagion.inputs.dates import EVENTS
 from bayes_demo.contagion.priors import DEFAULT_PRIORS, RIVAL_PRIORS
 from bayes_demo.contagion.published import published_estimates
-from bayes_demo.contagion.sampler import sample_hazard
+from bayes_demo.contagion.sampling import sample_hazard
 from bayes_demo.contagion.simulation import simulate_starts
 from bayes_demo.contagion.terms import VARIANTS
 from bayes_demo.data import read

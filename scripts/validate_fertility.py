@@ -15,12 +15,12 @@ import pandas as pd
 import bayes_demo as bd
 from bayes_demo.data import bundled, read
 from bayes_demo.demography.survival import WORKING_AGES
-from bayes_demo.fertility import model
 from bayes_demo.fertility.equations import Spans
 from bayes_demo.fertility.fitting import NEEDS
 from bayes_demo.fertility.inputs.countries import Study
+from bayes_demo.fertility.priors import OF_PROJECTION
 from bayes_demo.fertility.projection import backtest
-from bayes_demo.fertility.projection.fitting import run_chain
+from bayes_demo.fertility.projection.fitting import sample
 from bayes_demo.inference.diagnostics import convergence_check, parameter_table
 from bayes_demo.inference.execution import run_pieces
 from bayes_demo.inference.priors import merge_priors
@@ -39,8 +39,8 @@ SETTINGS = {
 
 def report(study: Study, until: int, sampling: Sampling) -> None:
     earlier = study.projection(until, stream=1)
-    pieces = earlier.pieces(merge_priors(model.PRIORS, None), sampling)
-    posterior, statistics = earlier.groups(run_pieces(run_chain, pieces, sampling, f"To {until}"))
+    piece = earlier.piece(merge_priors(OF_PROJECTION, None), sampling)
+    [(posterior, statistics)] = run_pieces(sample, [piece], sampling, f"To {until}")
     cases = study.held_out(earlier, posterior, PATHS, sampling.seed)
     checks = parameter_table(posterior, [str(name) for name in posterior], INTERVAL)
     divergences = int(statistics["diverging"].sum())
@@ -86,7 +86,7 @@ def main() -> None:
     )
     panel = read(*arguments.files, needs=NEEDS) if arguments.files else bundled()
     if arguments.priors:
-        priors = {name: moved(default.prior) for name, default in model.PRIORS.items()}
+        priors = {name: moved(default.prior) for name, default in OF_PROJECTION.items()}
         run = sampling.specification() | {"workers": arguments.workers}
         fit = bd.effective_fertility(panel, priors=priors, holdout=0, **run)
         print(fit, fit.summary().query("code == 'NGA'").iloc[-1, :7], sep="\n")

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "bayes_demo"
-BASE = {"errors", "files", "arrays", "compiling", "__version__"}
+BASE = {"errors", "files", "arrays", "compiling", "elementary", "__version__"}
 SHARED = BASE | {"data", "report", "demography", "inference"}
 FAMILIES = {"transition", "contagion", "fertility", "structural"}
 MAY_IMPORT = {

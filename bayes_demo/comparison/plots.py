@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from bayes_demo.inference.checks import arviz_figure
 from bayes_demo.report.style import BLUE, GREY, ORANGE, VERMILION, literal, new_figure, styled
 
 _K_SHOWN = (-0.5, 2.0)
@@ -12,26 +13,16 @@ _K_SHOWN = (-0.5, 2.0)
 
 @styled
 def ranking_figure(ranking: pd.DataFrame) -> Figure:
-    from arviz_plots import plot_compare
-    from matplotlib import pyplot
-
     table = ranking.set_index(ranking["model"].map(literal)).rename(columns={"diff_se": "dse"})
-    template = new_figure(height=1.5 + 0.35 * len(table))
-    collection = plot_compare(
-        table,
-        backend="matplotlib",
-        visuals={
-            "point_estimate": {"color": BLUE},
-            "error_bar": {"color": BLUE},
-            "ref_line": {"color": GREY},
-            "similar_line": {"color": GREY, "linestyle": ":"},
-            "title": False,
-        },
-        figure_kwargs={"FigureClass": type(template), "layout": "constrained"},
-    )
-    figure: Figure = collection.viz["figure"].item()
-    pyplot.close(figure)  # ArviZ draws through pyplot, which would keep it and show it twice.
-    figure.set_size_inches(*template.get_size_inches())
+    visuals = {
+        "point_estimate": {"color": BLUE},
+        "error_bar": {"color": BLUE},
+        "ref_line": {"color": GREY},
+        "similar_line": {"color": GREY, "linestyle": ":"},
+        "title": False,
+    }
+    figure = arviz_figure("plot_compare", table, [], visuals=visuals)
+    figure.set_figheight(1.5 + 0.35 * len(table))
     figure.axes[0].set(
         title="Prediction of held-out data (higher is better)",
         xlabel="Score (elpd) less that of the best model",

@@ -18,7 +18,13 @@ from bayes_demo.contagion.priors import DEFAULT_PRIORS, RIVAL_PRIORS
 from bayes_demo.contagion.report.sections import NARRATOR
 from bayes_demo.contagion.result import ContagionPosterior
 from bayes_demo.contagion.rivals import Rival, fit_rivals, rivals_of
-from bayes_demo.contagion.sampler import Chains, maximum_likelihood, named_parameters, sample_hazard
+from bayes_demo.contagion.sampling import (
+    SAMPLER,
+    Chains,
+    maximum_likelihood,
+    named_parameters,
+    sample_hazard,
+)
 from bayes_demo.contagion.simulation import simulate_starts
 from bayes_demo.contagion.spells import compress
 from bayes_demo.contagion.terms import Terms, column_names, variant_number
@@ -145,6 +151,7 @@ def fit_contagion(
         groups,
         specification=setup.specification | sampling.specification() | {"interval": interval},
         tables=_tables(study, terms, fits),
+        sampler=SAMPLER,
         notes=setup.notes,
         credits=setup.credits,
     )
@@ -301,18 +308,18 @@ def _groups(
     world, dates = study.world, study.dates
     date_sets, pooled = (dates.draws, fits[1:]) if len(fits) > 1 else (dates.central[None], fits)
     parameters = _interleaved([fit.parameters for fit in pooled])
-    diverging = _interleaved([fit.diverging for fit in pooled])
-    date_draw = np.arange(parameters.shape[1]) % len(pooled)
+    chains, draws = shape = parameters.shape[:2]
+    date_draw = np.arange(draws) % len(pooled)
 
-    picked = rng.choice(diverging.size, min(_SIMULATED_WORLDS, diverging.size), replace=False)
-    chain, draw = np.unravel_index(picked, diverging.shape)
+    picked = rng.choice(chains * draws, min(_SIMULATED_WORLDS, chains * draws), replace=False)
+    chain, draw = np.unravel_index(picked, shape)
     simulated = simulate_starts(world, date_sets[date_draw[draw]], parameters[chain, draw], rng)
 
     country = {"country": np.array(dates.codes, object)}
     posterior = _pooled(pooled)
     groups = {
         "posterior": posterior.assign_coords(date_draw=("draw", date_draw)),
-        "sample_stats": xr.Dataset({"diverging": (("chain", "draw"), diverging)}, posterior.coords),
+        "sample_stats": _statistics(pooled),
         "observed_data": xr.Dataset(
             {
                 "start": ("country", dates.central),
@@ -329,7 +336,7 @@ def _groups(
         ),
     }
     if len(fits) > 1:
-        groups["fixed_dates"] = _pooled(fits[:1])
+        groups |= {"fixed_dates": _pooled(fits[:1]), "fixed_dates_stats": _statistics(fits[:1])}
     return groups
 
 
@@ -340,12 +347,15 @@ def _interleaved(arrays: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def _pooled(fits: Sequence[Chains]) -> xr.Dataset:
-    draws = xr.Dataset(
-        {
-            name: (("chain", "draw"), _interleaved([fit.named[name] for fit in fits]))
-            for name in fits[0].named
-        }
-    )
+    return _dataset({name: [fit.named[name] for fit in fits] for name in fits[0].named})
+
+
+def _statistics(fits: Sequence[Chains]) -> xr.Dataset:
+    return _dataset({n: [getattr(fit, n) for fit in fits] for n in ("diverging", "energy")})
+
+
+def _dataset(parts: Mapping[str, Sequence[np.ndarray]]) -> xr.Dataset:
+    draws = xr.Dataset({k: (("chain", "draw"), _interleaved(each)) for k, each in parts.items()})
     return draws.assign_coords({dim: np.arange(size) for dim, size in draws.sizes.items()})
 
 

@@ -12,8 +12,9 @@ import pandas as pd
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.contagion.equations import World
-from bayes_demo.contagion.sampler import sample_hazard
-from bayes_demo.contagion.spells import compress, log_likelihood
+from bayes_demo.contagion.model import likelihood_of
+from bayes_demo.contagion.sampling import sample_hazard
+from bayes_demo.contagion.spells import compress
 from bayes_demo.contagion.terms import Terms
 from bayes_demo.errors import InputError
 from bayes_demo.inference.execution import run_pieces
@@ -62,8 +63,8 @@ def held_out_countries(
 
 
 def _by_country(world: World, starts: FloatArray, parameters: FloatArray) -> FloatArray:
-    spells = compress(world, starts)
-    return np.array([[log_likelihood(spells, draw)[0] for draw in chain] for chain in parameters])
+    log_likelihood = likelihood_of(compress(world, starts))
+    return np.array([[log_likelihood(draw)[0] for draw in chain] for chain in parameters])
 
 
 def _refit(

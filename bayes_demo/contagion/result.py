@@ -5,20 +5,28 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import xarray as xr
 from matplotlib.figure import Figure
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.contagion import plots
+from bayes_demo.contagion.bridge import replicated_starts, row_labels, under_model_names
 from bayes_demo.contagion.equations import World
 from bayes_demo.contagion.held_out import held_out_countries
+from bayes_demo.contagion.model import build_model
 from bayes_demo.contagion.predictions import Outcomes
 from bayes_demo.contagion.priors import RIVAL_PRIORS, TIME_EFFECT
 from bayes_demo.contagion.published import published_estimates
 from bayes_demo.contagion.rivals import rival_table
+from bayes_demo.contagion.sampling import vectors
+from bayes_demo.contagion.spells import Spells, compress
 from bayes_demo.contagion.terms import Terms
+from bayes_demo.inference import bridge, options
+from bayes_demo.inference.checks import Watched
 from bayes_demo.inference.diagnostics import Check, converged, convergence_check, parameter_table
 from bayes_demo.inference.held_out import HeldOut
+from bayes_demo.inference.inputs import Countries
 from bayes_demo.inference.options import interval_quantiles
 from bayes_demo.inference.posterior import Posterior
 from bayes_demo.inference.priors import Default
@@ -102,9 +110,7 @@ class ContagionPosterior(Posterior):
 
     def _vectors(self, group: str) -> FloatArray:
         """(chain, draw, parameter), as the likelihood takes them."""
-        draws = self._tree[group].to_dataset().assign(self._terms.fixed)
-        columns = xr.broadcast(*(draws[name] for name in self._terms.vector))
-        return np.stack([column.transpose("chain", "draw") for column in columns], axis=-1)
+        return vectors(self._tree[group].to_dataset(), self._terms)
 
     @cached_property
     def _outcomes(self) -> Outcomes:
@@ -115,6 +121,40 @@ class ContagionPosterior(Posterior):
             self._tree["simulations"].to_dataset(),
             np.median(self._vectors("posterior"), axis=(0, 1)),
             len(self._terms.effects),
+        )
+
+    def _spells(self) -> Spells:
+        return compress(self._outcomes.world, self._outcomes.starts)
+
+    def _pymc_model(self, countries: Countries, stage: str | None) -> pm.Model:
+        """At the given dates, or at their medians."""
+        options.not_for("contagion, which is one fit of all", countries=countries, stage=stage)
+        return build_model(self._spells(), self._terms, self.priors)
+
+    def _at_central_dates(self) -> tuple[xr.Dataset, xr.Dataset]:
+        """The posterior under the model's names, and the sampler's statistics if they were kept."""
+        names = ("posterior", "sample_stats")
+        group, statistics = ("fixed_dates", "fixed_dates_stats") if self._has_date_draws else names
+        kept = self._tree[statistics].to_dataset() if statistics in self._tree else xr.Dataset()
+        return under_model_names(self._tree[group].to_dataset(), self._terms), kept
+
+    def _sampled(
+        self, countries: Countries, stage: str | None, draws: int | None
+    ) -> bridge.Sampled:
+        model, spells = self._pymc_model(countries, stage), self._spells()
+        posterior, statistics = self._at_central_dates()
+        bridge.require_room(2 * len(spells.years), posterior := bridge.thinned(posterior, draws))
+        labels = row_labels(spells, list(self._outcomes.countries["code"]))
+        return bridge.Sampled(model, posterior, statistics, labels=labels)
+
+    def _watched(self) -> Watched:
+        outcomes, (posterior, statistics) = self._outcomes, self._at_central_dates()
+        simulations, seed = self._tree["simulations"].to_dataset(), self.specification["seed"]
+        return Watched(
+            lambda: posterior.drop_vars("access", errors="ignore"),
+            lambda names: bridge.prior(self.model(), names, 1000, seed),
+            lambda: replicated_starts(outcomes.world, outcomes.starts, simulations, self._event),
+            statistics,
         )
 
     def _held_out(self) -> HeldOut:

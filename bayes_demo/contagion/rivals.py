@@ -20,7 +20,7 @@ from bayes_demo.contagion.equations import World
 from bayes_demo.contagion.inputs.dates import StartDates
 from bayes_demo.contagion.inputs.proximity import as_bands
 from bayes_demo.contagion.priors import NEAR_EFFECT, REGION_EFFECT, TIME_EFFECT
-from bayes_demo.contagion.sampler import sample_hazard
+from bayes_demo.contagion.sampling import sample_hazard
 from bayes_demo.inference.execution import run_pieces
 from bayes_demo.inference.options import interval_quantiles
 from bayes_demo.inference.priors import Prior

@@ -1,4 +1,4 @@
-"""The hazard's likelihood and gradient, exactly, without the countries x countries x years sum.
+"""The hazard's data, arranged so that its likelihood needs no countries x countries x years sum.
 
 Three facts make it cheap. Pairs with the same proximities form one class, with one exponential.
 A country's exposure changes only when another starts or populations move, so it is a running sum
@@ -12,7 +12,6 @@ import numpy as np
 
 from bayes_demo.arrays import FloatArray, IntArray
 from bayes_demo.contagion.equations import World, at_risk, half_world_weights
-from bayes_demo.contagion.kernel import accumulate
 
 
 class Spells(NamedTuple):
@@ -27,7 +26,9 @@ class Spells(NamedTuple):
     row_bounds: IntArray  # by spell
     covariates: FloatArray  # (covariate, row)
     years: FloatArray  # (row,): years at risk
-    started: FloatArray  # (row,): 1 for the year of a start, which is a row of its own
+    started: IntArray  # (row,): 1 for the year of a start, which is a row of its own
+    country: IntArray  # (row,)
+    first_year: IntArray  # (row,)
 
 
 def pair_classes(world: World) -> tuple[FloatArray, IntArray]:
@@ -92,12 +93,7 @@ def compress(world: World, starts: FloatArray, without: int | None = None) -> Sp
         row_bounds=np.append(np.flatnonzero(opens_spell[opens_row]), len(row_starts)),
         covariates=np.ascontiguousarray(world.covariates[opens_row].T),
         years=np.diff(row_starts, append=risk.sum()).astype(float),
-        started=event[opens_row].astype(float),
+        started=event[opens_row].astype(np.int64),
+        country=np.nonzero(opens_row)[0],
+        first_year=world.years[np.nonzero(opens_row)[1]],
     )
-
-
-def log_likelihood(spells: Spells, parameters: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Each country's log likelihood, and the gradient of their sum."""
-    by_country, gradient = np.zeros(len(spells.spell_bounds) - 1), np.zeros(len(parameters))
-    accumulate(by_country, gradient, parameters, *spells)
-    return by_country, gradient

@@ -99,6 +99,16 @@ class Terms:
     def free(self) -> tuple[str, ...]:
         return tuple(name for name in self.vector if name not in self.fixed)
 
+    @property
+    def effects_by_kind(self) -> dict[str, list[str]]:
+        """The labels in the effects' names, as in `{"region_effect": ["Caribbean"]}`."""
+        found: dict[str, list[str]] = {}
+        for name in self.effects:
+            kind, _, label = name.partition("[")
+            if label:
+                found.setdefault(kind, []).append(label.removesuffix("]"))
+        return found
+
     def with_effects(self, names: Sequence[str]) -> "Terms":
         return replace(self, covariates=(*self.covariates, *names), effects=(*self.effects, *names))
 

@@ -17,7 +17,9 @@ from bayes_demo.fertility.inputs import series
 from bayes_demo.fertility.inputs.countries import Study, pool_of
 from bayes_demo.fertility.inputs.dates import date_draws
 from bayes_demo.fertility.inputs.regions import paper_regions
-from bayes_demo.fertility.projection.fitting import Piece, Projection, run_chain
+from bayes_demo.fertility.priors import OF_IDEAL_SIZE, OF_PROJECTION, PRIORS
+from bayes_demo.fertility.projection.changes import changes_of
+from bayes_demo.fertility.projection.fitting import SAMPLER, Drawn, Projection, sample
 from bayes_demo.fertility.regressions import ideal_size, variation
 from bayes_demo.fertility.report import NARRATOR
 from bayes_demo.fertility.result import EffectiveFertility
@@ -34,7 +36,6 @@ NEEDS = (
     "cbr", "population", "sex_ratio_at_birth", ideal_size.INDICATOR, *series.FACTORS,
     *series.PATTERN_COLUMNS,
 )  # fmt: skip
-PRIORS = model.PRIORS | ideal_size.PRIORS
 _OLDEST_AGE = 110
 
 
@@ -149,6 +150,7 @@ def effective_fertility(
         groups | run.groups | {"constant_data": study.life_tables()},
         specification=specification,
         tables=run.tables | study.membership(),
+        sampler=SAMPLER if "posterior" in run.groups else "",
         notes=study.notes,
         credits=[*study.panel.credits, _CREDIT],
     )
@@ -172,7 +174,7 @@ def mortality_projection_model(
     schedules, _ = schedules_of(panel, oldest, _optional("table_years", table_years))
     last = _optional("until", until) or np.inf
     history = Projection.of(schedules, paper_regions(panel.units), oldest, last).history
-    return model.build_model(model.changes_of(history), merge_priors(model.PRIORS, priors))
+    return model.build_model(changes_of(history), merge_priors(OF_PROJECTION, priors))
 
 
 _CREDIT = (
@@ -219,20 +221,16 @@ class _Run:
         if study.needs_projection:
             main = study.projection(study.until)
             earlier = self._earlier(main)
-            pieces = main.pieces(self.priors, sampling)
-            pieces += earlier.pieces(self.priors, sampling) if earlier else []
-            chains = self._run(pieces, "Fitting the mortality projection")
-            posterior, statistics = main.groups(chains[: sampling.chains])
+            pieces = [each.piece(self.priors, sampling) for each in (main, earlier) if each]
+            fits = run_pieces(sample, pieces, sampling, "Fitting the mortality projection")
+            posterior, statistics = fits[0]
             self.groups = {"posterior": posterior, "sample_stats": statistics}
-            self.groups["mortality_changes"] = model.changes_of(main.history).to_dataset()
+            self.groups["mortality_changes"] = changes_of(main.history).to_dataset()
             futures = main.futures(posterior, self.settings["paths"], study.horizon, sampling.seed)
             self.groups["predictions"] = study.predictions(futures, sampling.chains)
             if earlier:
-                self._hold_out(earlier, chains[sampling.chains :])
+                self._hold_out(earlier, fits[1])
         self.tables["measures"], self.tables["cohort_sizes"] = study.measure(futures)
-
-    def _run(self, pieces: list[Piece], label: str) -> list[Any]:
-        return run_pieces(run_chain, pieces, self.sampling, label)
 
     def _earlier(self, main: Projection) -> Projection | None:
         if not (years := self.settings["holdout"]):
@@ -246,8 +244,8 @@ class _Run:
             )
             return None
 
-    def _hold_out(self, earlier: Projection, chains: Sequence[Any]) -> None:
-        posterior, statistics = earlier.groups(chains)
+    def _hold_out(self, earlier: Projection, drawn: Drawn) -> None:
+        posterior, statistics = drawn
         paths, seed = self.settings["paths"], self.sampling.seed
         self.tables["holdout"] = self.study.held_out(earlier, posterior, paths, seed)
         checks = parameter_table(posterior, [str(name) for name in posterior], 0.9)
@@ -264,15 +262,10 @@ class _Run:
         surveys = study.surveys(measures)
         if surveys is None:
             return
-        own = {name: self.priors[name] for name in ideal_size.PRIORS}
-        # Each chain takes a second or so, less than starting another process.
-        chains = [
-            ideal_size.sample_chain(
-                ideal_size.Surveys.of(surveys), own, sampling.draws, (sampling.seed, 2, i)
-            )
-            for i in range(sampling.chains)
-        ]
-        posterior, statistics = ideal_size.as_groups(chains)
+        own = {name: self.priors[name] for name in OF_IDEAL_SIZE}
+        piece = (ideal_size.build_model, ideal_size.Surveys.of(surveys), own, sampling.for_piece(2))
+        [(posterior, statistics)] = run_pieces(sample, [piece], sampling, "Fitting ideal sizes")
+        self.groups["ideal_size_stats"] = statistics
         if "posterior" in self.groups:
             posterior = self.groups["posterior"].merge(posterior)
             diverging = statistics["diverging"] | self.groups["sample_stats"]["diverging"]

@@ -5,19 +5,23 @@ from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import xarray as xr
 from matplotlib.figure import Figure
 
 from bayes_demo.data.countries import find_country, plain_words
 from bayes_demo.demography.survival import WORKING_AGES
 from bayes_demo.errors import InputError
-from bayes_demo.fertility import model, plots, published
+from bayes_demo.fertility import plots, published
+from bayes_demo.fertility.bridge import model_of, sampled, saved_changes, watched
 from bayes_demo.fertility.inputs.regions import WORLD
+from bayes_demo.fertility.priors import OF_PROJECTION, PRIORS
 from bayes_demo.fertility.projection import backtest
 from bayes_demo.fertility.projection.held_out import held_out_countries
-from bayes_demo.fertility.regressions import ideal_size, variation
+from bayes_demo.fertility.regressions import variation
 from bayes_demo.fertility.tables import Estimates
-from bayes_demo.inference import options
+from bayes_demo.inference import bridge, options
+from bayes_demo.inference.checks import Watched
 from bayes_demo.inference.diagnostics import (
     Check,
     convergence_check,
@@ -25,6 +29,7 @@ from bayes_demo.inference.diagnostics import (
     parameter_table,
 )
 from bayes_demo.inference.held_out import HeldOut
+from bayes_demo.inference.inputs import Countries
 from bayes_demo.inference.options import interval_quantiles
 from bayes_demo.inference.posterior import Posterior
 from bayes_demo.inference.priors import Default
@@ -163,7 +168,20 @@ class EffectiveFertility(Posterior):
         return {name: self.table(name, interval=interval) for name in self._makers}
 
     def _default_priors(self) -> dict[str, Default]:
-        return model.PRIORS | ideal_size.PRIORS
+        return PRIORS
+
+    def _pymc_model(self, countries: Countries, stage: str | None) -> pm.Model:
+        options.not_for("a projection, which learns from all countries", countries=countries)
+        return model_of(self._tree, self.priors, stage)
+
+    def _sampled(
+        self, countries: Countries, stage: str | None, draws: int | None
+    ) -> bridge.Sampled:
+        return sampled(self._tree, self._pymc_model(countries, stage), draws)
+
+    def _watched(self) -> Watched | None:
+        seed = self.specification["seed"]
+        return watched(self._tree, self.priors, seed) if "posterior" in self._tree else None
 
     def _held_out(self) -> HeldOut:
         if "predictions" not in self._tree:
@@ -171,13 +189,8 @@ class EffectiveFertility(Posterior):
                 "This run of effective fertility fitted no mortality projection, so it predicts "
                 'nothing. Compare runs with projection "bayes" and survival "cohort".'
             )
-        if "mortality_changes" not in self._tree:
-            raise InputError(
-                "This fit was saved by an earlier version, without the death rates that its "
-                "projection learnt from. Fit it again to compare it."
-            )
-        data = model.Changes.from_dataset(self._tree["mortality_changes"].to_dataset())
-        priors = {name: self.priors[name] for name in model.PRIORS}
+        data = saved_changes(self._tree)
+        priors = {name: self.priors[name] for name in OF_PROJECTION}
         return held_out_countries(data, self._tree["posterior"].to_dataset(), priors)
 
     def _latest(self, interval: float) -> pd.DataFrame:
@@ -219,7 +232,7 @@ class EffectiveFertility(Posterior):
         keys = [*estimates.groups, *estimates.names]
         if label in keys:
             return label
-        if label.lower() in self._figures(self._interval(None)):
+        if label.lower() in self._all_figures(self._interval(None)):
             return None
         for key in keys:
             if plain_words(label) in (plain_words(key), plain_words(estimates.name(key))):

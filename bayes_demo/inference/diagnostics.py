@@ -101,7 +101,8 @@ def convergence_check(
         more = "more chains" if table["r_hat"].isna().all() else "more draws"
         text = (
             f"{len(failed)} of {len(table)} {what} did not converge, so their numbers are "
-            f"unreliable: {listing(failed, _NAMED_AT_MOST)}. Converged means that {rule}. Fit again with {more}."
+            f"unreliable: {listing(failed, _NAMED_AT_MOST)}. Converged means that {rule}. Fit "
+            f"again with {more}."
         )
     if divergences:
         text += (

@@ -54,3 +54,10 @@ def interval_quantiles(interval: float) -> list[float]:
     """Lower bound, median and upper bound of the equal-tailed interval."""
     tail = (1 - probability("interval", interval)) / 2
     return [tail, 0.5, 1 - tail]
+
+
+def not_for(what: str, **given: object) -> None:
+    """Refuse arguments that other kinds of result take, but this one does not."""
+    for name, value in given.items():
+        if value is not None:
+            raise InputError(f"{name}= does not apply to {what}. Leave it out.")

@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import pandas as pd
+import pymc as pm
 import xarray as xr
 from matplotlib.figure import Figure
 
 from bayes_demo.errors import InputError
 from bayes_demo.files import PathLike, atomic_path, write_csv
-from bayes_demo.inference import options, storage
+from bayes_demo.inference import bridge, checks, options, storage
 from bayes_demo.inference.diagnostics import (
     Check,
     convergence_check,
@@ -22,16 +23,25 @@ from bayes_demo.inference.diagnostics import (
     parameter_table,
 )
 from bayes_demo.inference.held_out import HeldOut
+from bayes_demo.inference.inputs import Countries
 from bayes_demo.inference.narrator import Narrator
 from bayes_demo.inference.priors import Default, Prior, as_prior, prior_table
 from bayes_demo.inference.specification import to_toml
-from bayes_demo.report import Chapter, Code, Section, Table, Text, write_page
+from bayes_demo.report import Chapter, Code, Picture, Section, Table, Text, write_page
 from bayes_demo.report.export import FIGURE_FORMATS, TABLE_FORMATS, export_chapter
 from bayes_demo.report.formatting import readable
 from bayes_demo.report.style import FAILURE_RED
 
 _ROWS_SHOWN = 24
 _ROWS_PRINTED = 20
+# Those files do not name theirs.
+_FORMAT_1_SAMPLERS = {
+    "transition": "version 0.1's Gibbs step method, or NUTS if a note says so",
+    **dict.fromkeys(("contagion", "fertility"), "NUTS (nutpie)"),
+    **dict.fromkeys(
+        ("structural", "growth", "mortality", "dynastic", "unified"), "adaptive Metropolis moves"
+    ),
+}
 
 
 class Posterior:
@@ -49,7 +59,7 @@ class Posterior:
 
     @property
     def draws(self) -> xr.DataTree:
-        """The draws, in the layout that every ArviZ function takes."""
+        """The draws as they are saved. For PyMC, whose names may differ, use `to_arviz()`."""
         return self._tree
 
     @property
@@ -83,9 +93,23 @@ class Posterior:
 
     def plot(self, which: str | None = None, *, interval: float | None = None) -> Figure:
         """The main figure, or another by name. An unknown name lists those that there are."""
-        figures = self._figures(self._interval(interval))
+        figures = self._all_figures(self._interval(interval))
         name = next(iter(figures)) if which is None else options.choice("figure", which, figures)
         return self._marked(figures[name]())
+
+    def model(self, *, countries: Countries = None, stage: str | None = None) -> pm.Model:
+        """The PyMC model that was sampled, for some `countries` or a `stage` where those apply."""
+        return self._pymc_model(countries, stage)
+
+    def to_arviz(
+        self, *, countries: Countries = None, stage: str | None = None, draws: int | None = None
+    ) -> xr.DataTree:
+        """The draws under the names of `model()`, with every group that ArviZ and PyMC use.
+
+        It is built on demand, for all the draws or for `draws` of each chain.
+        """
+        each = None if draws is None else options.whole_number("draws", draws, 1)
+        return bridge.arviz_tree(self._sampled(countries, stage, each), self.specification["seed"])
 
     def save(self, path: PathLike) -> None:
         """Write one netCDF file that `bayes_demo.load` opens in this and every later version."""
@@ -131,6 +155,19 @@ class Posterior:
         """The same after a run in a terminal, where it is left out if empty or long."""
         return self._overview()
 
+    def _pymc_model(self, countries: Countries, stage: str | None) -> pm.Model:
+        raise InputError(f"{self._title}: this result has no PyMC model, nor draws from one.")
+
+    def _sampled(
+        self, countries: Countries, stage: str | None, draws: int | None
+    ) -> bridge.Sampled:
+        """That model with `draws` of each chain. It refuses what would not fit in memory."""
+        raise InputError(f"{self._title}: this result has no PyMC model, nor draws from one.")
+
+    def _watched(self) -> checks.Watched | None:
+        """What ArviZ's figures check, if anything was sampled."""
+        return None
+
     def _held_out(self) -> HeldOut:
         """How to predict part of the data from the rest, which is all that `compare` needs.
 
@@ -149,6 +186,13 @@ class Posterior:
 
     def _main_findings(self, interval: float) -> list[str]:
         return (self._narrator.headlines or self._narrator.findings)(self, interval)
+
+    def _check_figures(self) -> dict[str, Callable[[], Figure]]:
+        return checks.figures(watched) if (watched := self._watched()) else {}
+
+    def _all_figures(self, interval: float) -> dict[str, Callable[[], Figure]]:
+        own = self._figures(interval)
+        return own | {name: draw for name, draw in self._check_figures().items() if name not in own}
 
     def _table(self, name: str) -> pd.DataFrame:
         return storage.stored_table(self._tree, name)
@@ -172,8 +216,14 @@ class Posterior:
 
     def _chapter(self, interval: float) -> Chapter:
         check = self.diagnose()
+        sampler = self._tree.attrs.get("sampler", _FORMAT_1_SAMPLERS.get(self._tree.attrs["model"]))
+        pictures = [
+            Picture(draw, f"check_{name}", checks.CAPTIONS[name])
+            for name, draw in self._check_figures().items()
+        ]
+        text = f"Sampled with {sampler}. " * bool(sampler and pictures) + check.explanation
         closing = [
-            Section("Diagnostics", [Text(check.explanation), Table(check.table, "diagnostics")])
+            Section("Diagnostics", [Text(text), *pictures, Table(check.table, "diagnostics")])
         ]
         if self.priors:
             priors = prior_table(self.priors, self._default_priors())

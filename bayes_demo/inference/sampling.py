@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pymc as pm
 import xarray as xr
 from rich.console import Console
@@ -67,10 +68,14 @@ class Sampling:
         """The settings that decide the draws. Where they are made does not."""
         return {"draws": self.draws, "chains": self.chains, "seed": self.seed}
 
-    def for_piece(self, *, alone: bool = False) -> "Sampling":
-        """The settings for a piece of `run_pieces`. One that is `alone` shows its progress."""
+    def for_piece(self, *stream: int, alone: bool = False) -> "Sampling":
+        """The settings for a piece of `run_pieces`. One that is `alone` shows its progress.
+
+        Pieces with different numbers in `stream` get unrelated seeds.
+        """
         show = alone and self.progress and self.scheduler is None
-        return Sampling(self.draws, self.chains, self.seed, progress=show)
+        seed = int(np.random.SeedSequence([self.seed, *stream]).generate_state(1)[0])
+        return Sampling(self.draws, self.chains, seed if stream else self.seed, progress=show)
 
 
 def _fresh_seed(checkpoint: Path | None) -> int:
@@ -110,12 +115,7 @@ def sample_nuts(
 ) -> xr.DataTree:
     """NUTS by nutpie, whose chains run in threads and do not depend on the number of workers."""
     with progress_bar("Sampling with NUTS", 1, sampling.progress):
-        tree = pm.sample(
-            **_arguments(model, sampling, tune),
-            cores=sampling.workers,
-            nuts_sampler="nutpie",
-            **kwargs,
-        )
+        tree = _sample(model, sampling, tune, sampling.workers, nuts_sampler="nutpie", **kwargs)
     return _whole(tree, sampling)
 
 
@@ -133,7 +133,7 @@ def sample_with_step(
     record: Callable[[int, int, Any], None] | None = None,
     **kwargs: Any,
 ) -> xr.DataTree:
-    """Run a step method of our own, chain after chain, in this process.
+    """Run a step method, chain after chain, in this process.
 
     `record` is given the chain, the number and the whole point of each draw after tuning.
     """
@@ -151,15 +151,10 @@ def sample_with_step(
             advance()
 
         try:
-            tree = pm.sample(
-                **_arguments(model, sampling, tune),
-                step=step,
-                cores=1,
-                callback=count,
-                nuts_sampler="pymc",
-                compile_kwargs=dict(UNCOMPILED),
-                **kwargs,
-            )
+            tree = _sample(
+                model, sampling, tune, 1, step=step, callback=count, nuts_sampler="pymc",
+                compile_kwargs=dict(UNCOMPILED), **kwargs,
+            )  # fmt: skip
         except _Interrupted:
             raise KeyboardInterrupt from None
     if done < sampling.chains * per_chain:
@@ -167,16 +162,19 @@ def sample_with_step(
     return tree
 
 
-def _arguments(model: pm.Model, sampling: Sampling, tune: int) -> dict[str, Any]:
-    return {
-        "model": model,
-        "draws": sampling.draws,
-        "tune": tune,
-        "chains": sampling.chains,
-        "random_seed": sampling.seed,
-        "quiet": True,
-        "compute_convergence_checks": False,
-    }
+def _sample(model: pm.Model, sampling: Sampling, tune: int, cores: int, **how: Any) -> xr.DataTree:
+    return pm.sample(
+        sampling.draws,
+        model=model,
+        tune=tune,
+        chains=sampling.chains,
+        cores=cores,
+        blas_cores=None,  # `execution` holds the limit, which is the whole process's.
+        random_seed=sampling.seed,
+        quiet=True,
+        compute_convergence_checks=False,
+        **how,
+    )
 
 
 def _whole(tree: xr.DataTree, sampling: Sampling) -> xr.DataTree:

@@ -28,6 +28,7 @@ def assemble(
     *,
     specification: Mapping[str, Any],
     tables: Mapping[str, pd.DataFrame] | None = None,
+    sampler: str = "",
     notes: Sequence[str] = (),
     credits: Sequence[str] = (),
 ) -> xr.DataTree:
@@ -43,6 +44,7 @@ def assemble(
     tree.attrs = {
         FORMAT_ATTRIBUTE: FORMAT_VERSION,
         "model": kind,
+        "sampler": sampler,
         "specification": json.dumps(specification, default=_as_json),
         "notes": json.dumps(list(notes)),
         "credits": json.dumps(list(credits)),

@@ -21,10 +21,10 @@ class CountryResult(Posterior):
         With no argument: the country if there is only one, and otherwise the first overview.
         """
         width = self._interval(interval)
-        overviews = self._figures(width)
-        if which is None and (len(self._codes) == 1 or not overviews):
+        if which is None and (len(self._codes) == 1 or not self._figures(width)):
             which = self._codes[0]
-        if which is None or (which in overviews and which not in self._codes):
+        overviews = {} if which in self._codes else self._all_figures(width)
+        if which is None or which in overviews:
             return super().plot(which, interval=width)
         try:
             code, *others = self._find(which)

@@ -26,7 +26,7 @@ from bayes_demo.transition.least_squares.result import LeastSquaresDates
 from bayes_demo.transition.pooling import BY_GROUP, BY_SUBREGION, Pooling
 from bayes_demo.transition.priors import resolve_priors
 from bayes_demo.transition.result import TransitionDates, forecast_year
-from bayes_demo.transition.sampling import Job, sample_countries
+from bayes_demo.transition.sampling import SAMPLER, Job, sample_countries
 from bayes_demo.transition.step import unsupported_priors
 
 KIND = "transition"
@@ -129,6 +129,7 @@ def date_transitions(
     tables = {"data": inputs.frame, "units": inputs.units.rename_axis("code").reset_index()}
     notes = list(inputs.notes)
     groups: dict[str, xr.Dataset] = {}
+    sampler = ""
     if method == "least-squares":
         plain = variant in (Variant(), Variant(errors="robust")) and event == "start"
         if not plain or pooled or priors or forecast is not None:
@@ -157,6 +158,7 @@ def date_transitions(
                     "used. It is far slower, and can miss a second mode."
                 )
             )
+        sampler = SAMPLER if job.compiled else "NUTS (nutpie)"
         drawn, failures = sample_countries(inputs.frame, inputs.codes, job, sampling)
         for code, error in failures.items():
             notes.append(_warned(f"{code} could not be fitted and is left out ({error})."))
@@ -174,6 +176,7 @@ def date_transitions(
         groups,
         specification=specification,
         tables=tables,
+        sampler=sampler,
         notes=notes,
         credits=inputs.credits,
     )

@@ -23,14 +23,15 @@ from bayes_demo.transition.equations import correlation
 from bayes_demo.transition.estimates import Estimates, kernel_rows
 from bayes_demo.transition.held_out_density import robust_blocks
 from bayes_demo.transition.kernel.blocks import wave_blocks
+from bayes_demo.transition.kernel.tuning import TUNE
 from bayes_demo.transition.sampling import BATCH, Job, run_step, sample_batch
 from bayes_demo.transition.series import SeriesSet
 
 BLOCK_YEARS = 20
 # Integrating the deviation out costs about as much per draw as sampling did.
 _DRAWS_SCORED = 1000
-# Sweeps between draws in a refit, then in its repeats for the blocks that have not converged.
-_SWEEPS = (1, 4, 16)
+# Sweeps between draws and tuning steps: in a refit, then for the blocks that have not converged.
+_EFFORTS = ((1, TUNE), (4, TUNE), (16, 3 * TUNE), (48, 6 * TUNE))
 
 
 @dataclass(frozen=True)
@@ -152,14 +153,13 @@ def _refit(
     refits: dict[_Block, Refit] = {}
     waiting = {series.index(block.code, block.rate): block for block in blocks}
     can_converge = sampling.chains > 1 and sampling.chains * sampling.draws >= 2 * MIN_ESS
-    for sweeps in _SWEEPS if separate and can_converge else [1]:
+    for sweeps, tune in _EFFORTS if separate and can_converge else _EFFORTS[:1]:
         if not job.pooling:
             series = series.only(np.isin(np.arange(len(series)), list(waiting)))
         rest, diverged = _without(series, waiting), False
         if separate:
-            posterior, waves = run_step(
-                rest, job, sampling, sweeps * (rest.counts > 0), "Refitting"
-            )
+            each = sweeps * (rest.counts > 0)
+            posterior, waves = run_step(rest, job, sampling, each, "Refitting", tune=tune)
         else:
             posterior, waves, checks = sample_batch(rest, job, sampling, cores=cores)
             diverged = bool(checks["divergences"].any())

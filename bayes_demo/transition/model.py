@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+import xarray as xr
 
 from bayes_demo.arrays import BoolArray, FloatArray, IntArray
 from bayes_demo.inference.priors import Prior, create
@@ -203,3 +204,12 @@ def effect_priors(
         if prior := priors.get(relation.effect_prior(region)):
             row[:] = prior.parameters.get("mu", 0.0), prior.parameters.get("sigma", 1.0)
     return rows
+
+
+def saved_draws(posterior: xr.Dataset, name: str) -> xr.DataArray:
+    """The draws of one of the model's variables. The file holds `start_cbr` as part of `start`."""
+    for rate in posterior.indexes.get("rate", ()):
+        stem = name.removesuffix(f"_{rate}")
+        if name not in posterior and stem in posterior:
+            return posterior[stem].sel(rate=rate, drop=True)
+    return posterior[name]

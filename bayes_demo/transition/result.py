@@ -2,21 +2,24 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import xarray as xr
 from matplotlib.figure import Figure
 
 from bayes_demo.errors import InputError
 from bayes_demo.inference import options
+from bayes_demo.inference.bridge import Sampled
+from bayes_demo.inference.checks import Watched
 from bayes_demo.inference.diagnostics import Check, convergence_check, parameter_table
 from bayes_demo.inference.held_out import HeldOut
 from bayes_demo.inference.inputs import Countries
 from bayes_demo.inference.priors import Default
 from bayes_demo.report.formatting import readable
-from bayes_demo.transition import plots, predictive, tables, worlds
+from bayes_demo.transition import plots, tables, worlds
+from bayes_demo.transition.bridge import Selection
 from bayes_demo.transition.convergence import diagnose
 from bayes_demo.transition.countries import CountryResult
 from bayes_demo.transition.equations import EVENTS, Variant
@@ -26,7 +29,6 @@ from bayes_demo.transition.facts.statistics import FEWEST_COUNTRIES, Facts
 from bayes_demo.transition.held_out import held_out_blocks
 from bayes_demo.transition.indicators import Indicator
 from bayes_demo.transition.misfits import find_misfits
-from bayes_demo.transition.model import build_model
 from bayes_demo.transition.pooling import BY_GROUP, NO_REGION, Pooling
 from bayes_demo.transition.priors import default_priors
 from bayes_demo.transition.sampling import Job
@@ -134,24 +136,38 @@ class TransitionDates(CountryResult):
         self, countries: Countries = None, *, draws: int = 200, seed: int | None = None
     ) -> xr.DataTree:
         """Series that the priors alone would give, in the observed years, for ArviZ's plots."""
-        return predictive.from_prior(*self._predictive_arguments(countries, draws, seed))
+        count = options.whole_number("draws", draws, 1)
+        return self._selection(countries, seed).prior_predictive(count)
 
     def posterior_predictive(
         self, countries: Countries = None, *, draws: int = 200, seed: int | None = None
     ) -> xr.DataTree:
         """Replicates of the data, each with a fresh wave, deviation and noise."""
-        arguments = self._predictive_arguments(countries, draws, seed)
-        return predictive.from_posterior(*arguments, self._estimates.posterior)
+        count = options.whole_number("draws", draws, 1)
+        return self._selection(countries, seed).posterior_predictive(count)
 
-    def _predictive_arguments(
-        self, countries: Countries, draws: int, seed: int | None
-    ) -> tuple[SeriesSet, Any, int, int]:
+    def _selection(self, countries: Countries, seed: int | None = None) -> Selection:
         codes = self._find(countries)
         series = SeriesSet.from_frame(self._data, codes, self._indicators)
         pooling = self._pooling and self._pooling.only([self._codes.index(c) for c in codes])
-        model = build_model(series, self._variant, self.priors, pooling)
+        job = Job(self._indicators, self._variant, self.priors, pooling)
         own = self._seed if seed is None else options.whole_number("seed", seed, 0)
-        return series, model, options.whole_number("draws", draws, 1), own
+        return Selection(series, job, self._estimates.posterior, own)
+
+    def _pymc_model(self, countries: Countries, stage: str | None) -> pm.Model:
+        options.not_for("dates, which are fitted in one stage", stage=stage)
+        return self._selection(countries).model
+
+    def _sampled(self, countries: Countries, stage: str | None, draws: int | None) -> Sampled:
+        options.not_for("dates, which are fitted in one stage", stage=stage)
+        return self._selection(countries).sampled(draws)
+
+    def _watched(self) -> Watched:
+        """The series that converged least."""
+        dates = self._dates(self._interval(None))
+        worst = dates.sort_values(["worst_r_hat", "worst_ess"], ascending=[False, True]).head(3)
+        shown = list(zip(worst["code"], worst["rate"], strict=True))
+        return self._selection(list(worst["code"].unique())).watched(shown, self._names)
 
     def _with_verdicts(self, table: pd.DataFrame) -> pd.DataFrame:
         dates = self._dates(self._interval(None))

@@ -19,6 +19,7 @@ from bayes_demo.transition.convergence import BY_SERIES, diagnose, lowest_ess
 from bayes_demo.transition.equations import Variant
 from bayes_demo.transition.estimates import Estimates, with_thresholds
 from bayes_demo.transition.indicators import Indicator
+from bayes_demo.transition.kernel.tuning import TUNE
 from bayes_demo.transition.misfits import find_misfits
 from bayes_demo.transition.model import LATENT, SOURCES, build_model
 from bayes_demo.transition.pooling import Pooling
@@ -27,10 +28,11 @@ from bayes_demo.transition.sensitivity import prior_sensitivity
 from bayes_demo.transition.series import SeriesSet
 from bayes_demo.transition.step import TransitionStep, unsupported_priors
 
-TUNE = 300
+SAMPLER = "a Gibbs step method that integrates out the levels, waves and deviations"
 BATCH = 250  # Countries in one call of pm.sample: the whole world, in about 600 MB.
 
-_REPEATS = 3
+# Tuning steps in each repeat. A series that fails twice may have a mode that the scouts missed.
+_REPEATS = (TUNE, 3 * TUNE, 6 * TUNE)
 _AIMED_ESS = 1500  # R-hat needs well over the minimum ESS to settle below its own limit.
 _MOST_SWEEPS = 100
 _PILOT_DRAWS = 200
@@ -166,7 +168,7 @@ def _sample_separately(series: SeriesSet, job: Job, sampling: Sampling) -> Drawn
     sweeps = (series.counts > 0).astype(np.int64)
     posterior, waves = run_step(series, job, sampling, sweeps, f"Sampling {sweeps.sum()} series")
     checks = diagnose(posterior, series)
-    for _ in range(_REPEATS if _can_converge(sampling) else 0):
+    for tune in _REPEATS if _can_converge(sampling) else ():
         passed = converged(checks["worst_r_hat"], checks["worst_ess"])
         failed = ~_by_series(passed) & (series.counts > 0)
         if not failed.any():
@@ -176,7 +178,7 @@ def _sample_separately(series: SeriesSet, job: Job, sampling: Sampling) -> Drawn
         countries = series.grid(failed).any(axis=1)
         hard = series.only(failed).of_countries(countries)
         among = np.tile(countries, len(series.rates))
-        again, new_waves = run_step(hard, job, sampling, sweeps[among], label)
+        again, new_waves = run_step(hard, job, sampling, sweeps[among], label, tune=tune)
         redone, seen = series.grid(failed), hard.grid(hard.counts > 0)
         for whole, part in ((posterior, again), (checks, diagnose(again, hard))):
             for name, draws in part.data_vars.items():
@@ -262,6 +264,7 @@ def run_step(
     sweeps: int | IntArray,
     label: str,
     *,
+    tune: int = TUNE,
     rounds: int = 1,
     chains_in_all: int | None = None,
 ) -> tuple[xr.Dataset, xr.Dataset]:
@@ -280,7 +283,7 @@ def run_step(
     recorder = Recorder(series, job.variant, sampling, chains_in_all)
     names = [variable.name for variable in model.free_RVs if variable.name not in LATENT]
     tree = sample_with_step(
-        model, step, sampling, tune=TUNE, label=label, record=recorder.record, var_names=names
+        model, step, sampling, tune=tune, label=label, record=recorder.record, var_names=names
     )
     return _by_country_and_rate(tree, recorder, series, job), recorder.waves()
 

@@ -11,7 +11,7 @@ from scipy.special import softmax
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.inference.sampling import UNCOMPILED
-from bayes_demo.transition.predictive import saved_draws
+from bayes_demo.transition.model import saved_draws
 
 SENSITIVE = 0.05  # ArviZ's threshold.
 # The score ignores scale. A date whose 90% interval is narrower than this is not the prior's doing.

@@ -47,6 +47,7 @@ class TransitionStep(BlockedStep):
     Each series has its own random stream, keyed by chain, country and rate. Its draws therefore
     depend neither on `threads` nor, unless pooled, on which other series are fitted with it.
     A step gives each series its `sweeps`, spread evenly over `rounds` updates of the world.
+    With the parameters `held`, it draws only the waves, deviations and true rates.
     """
 
     name = "transition"
@@ -63,11 +64,13 @@ class TransitionStep(BlockedStep):
         sweeps: int | IntArray = 1,
         rounds: int = 1,
         threads: int = 1,
+        held: bool = False,
         blocked: bool = True,
     ) -> None:
         self.vars = model.value_vars
         self._series, self._variant = series, variant
-        self._world = None if pooling is None else WorldStep(pooling, priors)
+        self._held = held
+        self._world = None if pooling is None or held else WorldStep(pooling, priors)
         self._world_variables = pooling.variables if pooling else []
         self._kinds = _kinds(series, variant)
         self._sweeps = np.broadcast_to(sweeps, len(series)).astype(np.int64)
@@ -133,7 +136,7 @@ class TransitionStep(BlockedStep):
 
     def _advance(self, number: int, state: sweep.State, point: dict[str, FloatArray]) -> None:
         series, variant, tuning = self._series, self._variant, self._tuning
-        phase = (number == 0, number == len(self._rounds) - 1, tuning.scouting)
+        phase = (number == 0, number == len(self._rounds) - 1, tuning.scouting, self._held)
         switches = (
             variant.shape == "smooth", variant.flat, variant.robust, variant.waves, variant.drifts,
             tuning.floor(variant.floor),

@@ -8,7 +8,7 @@ from scipy.optimize import approx_fprime
 
 from bayes_demo import Prior, contagion_model
 from bayes_demo.contagion import equations, kernel
-from bayes_demo.contagion.sampler import Density
+from bayes_demo.contagion.sampling import Density
 from bayes_demo.contagion.simulation import simulate_starts
 from bayes_demo.contagion.spells import compress, half_worlds, log_likelihood
 from tests.contagion.worlds import simulated_world, study_of

@@ -5,7 +5,7 @@ import pytest
 
 import bayes_demo as bd
 from bayes_demo.contagion.fitting import NEEDS
-from bayes_demo.contagion.sampler import maximum_likelihood
+from bayes_demo.contagion.sampling import maximum_likelihood
 from bayes_demo.contagion.spells import compress
 from bayes_demo.data import read
 from tests.contagion.worlds import QUICK, study_of

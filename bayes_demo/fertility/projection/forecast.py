@@ -10,7 +10,7 @@ import xarray as xr
 from bayes_demo.arrays import FloatArray, IntArray
 from bayes_demo.demography import survival
 from bayes_demo.demography.schedules import Schedule
-from bayes_demo.fertility import model
+from bayes_demo.fertility.projection import changes
 from bayes_demo.fertility.projection.indices import History
 
 _LARGEST_MOVE = 3.0  # A twentyfold change in one period. The cap keeps rare draws from overflowing.
@@ -97,7 +97,7 @@ def simulate(history: History, posterior: xr.Dataset, years: float, seed: Sequen
         normal += np.sqrt(p["shared"]) * common[region[unit], start[unit] :][:steps]
         tail = p["tail"][:, None]
         shocks = p["shock"] * np.sinh(tail * normal) / tail * np.exp(volatility[unit])
-        for i, (old, young) in enumerate(model.band_pairs(bands)):
+        for i, (old, young) in enumerate(changes.band_pairs(bands)):
             shocks[:, :, old] += p["spillover"][:, i] * shocks[:, :, young]
         observed = history.levels[: history.last_period[unit] + 1, ..., unit]
         paths[unit] = _walk(observed, shocks, p, history.step, male=np.array([-1, 1]) * both)
@@ -110,15 +110,15 @@ def _walk(
     """Carry one unit's indices forward through `shocks` (step, contrast, band, draw)."""
     sign = male[:, None, None]
     drift = sign * p["male_lag"] - p["decline"]
-    responses = np.stack([p[name] for name in model.RESPONSES])[:, None]
+    responses = np.stack([p[name] for name in changes.RESPONSES])[:, None]
     observed = observed[np.isfinite(observed[:, 0, 0])]
     if len(observed) == 1:  # With no pace of its own, a unit starts at the typical one.
-        observed = np.concatenate([observed + model.TYPICAL_DECLINE * step, observed])
+        observed = np.concatenate([observed + changes.TYPICAL_DECLINE * step, observed])
     levels, records = np.empty((2, len(shocks) + 2, *shocks.shape[1:]))
     levels[:2] = observed[-2:, ..., None]
     records[:2] = np.minimum.accumulate(observed)[-2:, ..., None]
     for t, (common, male_excess) in enumerate(shocks, start=2):
-        past, unrest = model.predictors(levels[t - 2 : t], records[t - 2 : t], step)
+        past, unrest = changes.predictors(levels[t - 2 : t], records[t - 2 : t], step)
         size = (1 + p["turbulence"] * unrest) * np.sqrt(step)
         change = step * drift + (responses * past).sum(axis=0)
         change += size * (common + sign * male_excess)

@@ -2,7 +2,7 @@
 
 A country's score is the density of each change in its mortality, given its own earlier periods
 and the other countries' shocks in the same period. Its volatility is integrated out, since
-nothing else knows it. `holdout.py` is another check: a forecast from a cut-off year.
+nothing else knows it. `backtest.py` is another check: a forecast from a cut-off year.
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,9 +15,9 @@ from scipy.special import log_softmax, logsumexp
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.errors import InputError
-from bayes_demo.fertility import density
-from bayes_demo.fertility.model import PARAMETERS, RESPONSES, Changes, band_pairs
-from bayes_demo.fertility.projection.fitting import kept_draws, run_chain
+from bayes_demo.fertility.model import DIMS
+from bayes_demo.fertility.projection.changes import RESPONSES, Changes, band_pairs
+from bayes_demo.fertility.projection.fitting import Drawn, kept_draws, piece, sample
 from bayes_demo.inference.diagnostics import parameter_table
 from bayes_demo.inference.execution import run_pieces
 from bayes_demo.inference.held_out import HeldOut, Refit
@@ -27,7 +27,6 @@ from bayes_demo.inference.sampling import Sampling
 _FEWEST_UNITS = 3  # A refit needs two, to learn how much volatilities differ.
 _DRAWS_SCORED = 2000
 _GRID = np.linspace(-6, 6, 61)  # Of a volatility, in standard deviations of its prior.
-_COMMON = [parameter.name for parameter in PARAMETERS]
 
 
 def held_out_countries(
@@ -49,7 +48,10 @@ def held_out_countries(
     fitted = cache(lambda: Predictor(data, posterior))
 
     def refit(units: Sequence[str], sampling: Sampling) -> list[Refit]:
-        return [_refit(data, codes.index(unit), priors, sampling) for unit in units]
+        places = [codes.index(unit) for unit in units]
+        pieces = [piece(data.without(unit), priors, sampling, 4, unit) for unit in places]
+        fits = run_pieces(sample, pieces, sampling, f"Refitting without {len(units)} countries")
+        return [_scored(data, unit, drawn) for unit, drawn in zip(places, fits, strict=True)]
 
     return HeldOut(
         "whole countries' changes in mortality, one period ahead,",
@@ -59,15 +61,9 @@ def held_out_countries(
     )
 
 
-def _refit(data: Changes, unit: int, priors: Mapping[str, Prior], sampling: Sampling) -> Refit:
-    rest = data.without(unit)
-    pieces = [
-        (density.sample_chain, rest, priors, sampling.draws, (sampling.seed, 4, unit, chain))
-        for chain in range(sampling.chains)
-    ]
-    label = f"Refitting without {data.coords['country'][unit]}"
-    posterior, statistics = density.as_groups(rest, run_pieces(run_chain, pieces, sampling, label))
-    settled = parameter_table(posterior, [*_COMMON, "volatility"], 0.9)["converged"].all()
+def _scored(data: Changes, unit: int, drawn: Drawn) -> Refit:
+    posterior, statistics = drawn
+    settled = parameter_table(posterior, [*DIMS, "volatility"], 0.9)["converged"].all()
     # The unit's own volatility is integrated out, so any value can stand in for it.
     everyone = posterior.reindex(country=list(data.coords["country"]), fill_value=0.0)
     scores = Predictor(data, everyone).log_likelihood(unit)
@@ -83,7 +79,7 @@ class Predictor:
         self.data, self.shape = data, (posterior.sizes["chain"], posterior.sizes["draw"])
         self.p = {
             name: posterior[name].to_numpy().reshape(-1, *posterior[name].shape[2:])
-            for name in (*_COMMON, "volatility")
+            for name in (*DIMS, "volatility")
         }
         self.tail = self.p["tail"][:, :, None, None]
         self.region = data.member.argmax(axis=1)

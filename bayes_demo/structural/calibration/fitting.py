@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayes_demo.errors import InputError
 from bayes_demo.files import PathLike
-from bayes_demo.inference import options
+from bayes_demo.inference import options, storage
 from bayes_demo.inference.inputs import Data
 from bayes_demo.inference.priors import PriorOverrides
 from bayes_demo.inference.sampling import Sampling
@@ -22,7 +22,7 @@ from bayes_demo.structural.calibration.description import (
     checked_value,
     published_values,
 )
-from bayes_demo.structural.calibration.model import pymc_model
+from bayes_demo.structural.calibration.model import starting_at_the_mode
 from bayes_demo.structural.calibration.report import NARRATOR
 from bayes_demo.structural.calibration.result import Calibration
 
@@ -77,9 +77,9 @@ def calibration_model(
     fixed: Values | None = None,
     **settings: Any,
 ) -> pm.Model:
-    """The plain `pm.Model` whose posterior `calibrate` draws from, to extend or sample yourself."""
+    """The plain `pm.Model` that `calibrate` samples, to extend. It starts at its highest peak."""
     [built] = stages.configure([_build(model, data, settings)], priors, fixed)
-    return pymc_model(built)
+    return starting_at_the_mode(built)
 
 
 def calibrate_own(
@@ -111,11 +111,16 @@ def calibrate_own(
     [model] = stages.configure([model], priors, fixed)
     stage = stages.run_stage(model, sampling)
     specification = {"fixed": fixed, "interval": interval, **sampling.specification()}
-    return restore(stages.assemble("structural", [stage], specification), {model.name: model})
+    return restore(stages.assemble("structural", [stage], specification), model)
 
 
-def restore(tree: xr.DataTree, models: Mapping[str, StructuralModel] | None = None) -> Calibration:
-    return Calibration(tree, models)._told_by(NARRATOR)
+def restore(tree: xr.DataTree, model: StructuralModel | None = None) -> Calibration:
+    if model is None:
+        return Calibration(tree)._told_by(NARRATOR)
+    [name] = storage.stored_table(tree, "stages")["stage"]
+    if not isinstance(model, StructuralModel) or model.name != name:
+        raise InputError(f"This is a fit of the StructuralModel {name!r}. Give that as model.")
+    return Calibration(tree, {name: model})._told_by(NARRATOR)
 
 
 def _built_in(name: object, function: str) -> Any:

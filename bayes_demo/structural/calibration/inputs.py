@@ -56,6 +56,10 @@ class Observations:
         gaps = np.empty(len(self.observed))
         return gaps if _fill_gaps(flat, self._places, self._weights, self.observed, gaps) else None
 
+    def labels(self) -> dict[str, Any]:
+        """By target, its observations' years or names."""
+        return {str(name): _labels(rows) for name, rows in self.table.groupby("target", sort=False)}
+
     def natural(self, gaps: FloatArray) -> FloatArray:
         """The values, in the data's units, that fall short of the observations by `gaps`."""
         values = self.observed - gaps
@@ -173,3 +177,10 @@ def _match(model: StructuralModel, name: str, target: Target) -> tuple[pd.DataFr
     matched = rows.reset_index(drop=True).assign(key="" if _is_single(target) else keys)
     matched = matched.assign(series=series, time=time, elapsed=elapsed)
     return matched.assign(left=left, right=left + (weight > 0), weight=weight), size
+
+
+def _labels(rows: pd.DataFrame) -> Any:
+    if rows["time"].notna().all() and (rows["series"] == "").all():
+        return rows["time"].to_numpy()
+    times = rows["time"].map("{:g}".format).replace("nan", "")
+    return (rows["series"] + " " + times).str.strip().to_numpy(object)

@@ -1,5 +1,6 @@
 """A structural model as a plain `pm.Model`, with the solver as a node of the graph."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,21 +9,23 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
+from bayes_demo.arrays import FloatArray
 from bayes_demo.inference import priors
-from bayes_demo.structural.calibration.description import Parameter, StructuralModel
+from bayes_demo.structural.calibration.description import Parameter, StructuralModel, Values
 from bayes_demo.structural.calibration.discrepancy import DEGREES_OF_FREEDOM
 from bayes_demo.structural.calibration.sampler.density import Density, attempt
+from bayes_demo.structural.calibration.sampler.modes import find_modes
 
 
 class Solve(Op):
-    """From the parameters to the gaps, observed minus predicted: NaN without an equilibrium."""
+    """From the parameters to the predictions: NaN without an equilibrium."""
 
     def __init__(self, density: Density) -> None:
         self.density = density
 
     def make_node(self, *parameters: Any) -> Apply:
-        gaps = pt.tensor(dtype="float64", shape=self.density.observations.observed.shape)
-        return Apply(self, [pt.as_tensor(parameter) for parameter in parameters], [gaps])
+        predicted = pt.tensor(dtype="float64", shape=self.density.observations.observed.shape)
+        return Apply(self, [pt.as_tensor(parameter) for parameter in parameters], [predicted])
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
         model, seen = self.density.model, self.density.observations
@@ -30,7 +33,7 @@ class Solve(Op):
         named = dict(zip(model.parameters, values, strict=True))
         with np.errstate(all="ignore"):
             gaps = seen.gaps(attempt(model.solve, self.density.fixed | named))
-        outputs[0][0] = np.full_like(seen.observed, np.nan) if gaps is None else gaps
+        outputs[0][0] = seen.observed - (np.nan if gaps is None else gaps)
 
 
 class Forecast(Op):
@@ -48,15 +51,17 @@ class Forecast(Op):
         outputs[0][0], outputs[1][0] = self.density.forecasts[:, :2].T.copy()
 
 
-def pymc_model(model: StructuralModel) -> pm.Model:
+def build_model(model: StructuralModel) -> pm.Model:
     """The model whose posterior `calibrate` samples. The solver has no gradient.
 
-    Each target `x` gives the observed variable `x_observed` and the deterministic `x_predicted`,
-    both in logarithms if the target is. `equilibrium` is a potential: 0, or minus infinity.
+    Each target `x` gives the data `x_data`, the deterministic `x_predicted` and the observed
+    variable `x_observed`, all along `x_at` and in logarithms if the target is. `equilibrium` is a
+    potential: 0, or minus infinity.
     """
     density = Density(model)
     seen = density.observations
-    with pm.Model(coords={dim: list(labels) for dim, labels in model.coords.items()}) as built:
+    coords = {dim: list(labels) for dim, labels in model.coords.items()}
+    with pm.Model(coords=coords | {f"{k}_at": at for k, at in seen.labels().items()}) as built:
         # Scalars first, since a walk's step may be one of them.
         values = dict(model.fixed)
         for name, parameter in sorted(model.parameters.items(), key=lambda p: bool(p[1].dim)):
@@ -66,19 +71,21 @@ def pymc_model(model: StructuralModel) -> pm.Model:
         for slot, (name, parameter) in zip(density.slots, unknown, strict=True):
             sizes[slot] = priors.create(name, parameter.prior, lower=0.0)
 
-        gaps = Solve(density)(*(values[name] for name in model.parameters))
-        failed = pt.isnan(gaps).any()
+        solved = Solve(density)(*(values[name] for name in model.parameters))
+        failed = pt.isnan(solved).any()
         pm.Potential("equilibrium", pt.switch(failed, -np.inf, 0.0))
-        predicted = seen.observed - gaps
+        rows = dict(zip(model.targets, map(slice, seen.edges, seen.edges[1:]), strict=False))
+        data = [pm.Data(f"{k}_data", seen.observed[at], dims=f"{k}_at") for k, at in rows.items()]
+        predicted = [
+            pm.Deterministic(f"{k}_predicted", solved[at], dims=f"{k}_at") for k, at in rows.items()
+        ]
         # The potential rejects a failed solve; NaN here would turn that rejection into an error.
-        gaps = pt.switch(failed, 0.0, gaps)
+        gaps = pt.switch(failed, 0.0, pt.concatenate(data) - pt.concatenate(predicted))
         location, scale = Forecast(density)(gaps, pt.stack(sizes))
-        mean = seen.observed - gaps + location
-        for k, (name, target) in enumerate(model.targets.items()):
-            rows = slice(int(seen.edges[k]), int(seen.edges[k + 1]))
-            pm.Deterministic(f"{name}_predicted", predicted[rows])
-            law = {"mu": mean[rows], "sigma": scale[rows], "observed": seen.observed[rows]}
-            if target.robust:
+        mean = pt.concatenate(data) - gaps + location
+        for (name, at), observed in zip(rows.items(), data, strict=True):
+            law = {"mu": mean[at], "sigma": scale[at], "observed": observed, "dims": f"{name}_at"}
+            if model.targets[name].robust:
                 pm.StudentT(f"{name}_observed", nu=DEGREES_OF_FREEDOM, **law)
             else:
                 pm.Normal(f"{name}_observed", **law)
@@ -90,8 +97,43 @@ def _variable(model: StructuralModel, name: str, parameter: Parameter, values: A
     if parameter.step is None or parameter.dim is None:
         return priors.create(name, parameter.prior, dims=parameter.dim, **bounds)
     first = priors.create(f"{name}_first", parameter.prior, **bounds)
-    steps = pm.Normal(f"{name}_steps", shape=len(model.coords[parameter.dim]) - 1)
+    pm.modelcontext(None).add_coord(f"{name}_step_to", list(model.coords[parameter.dim])[1:])
+    steps = pm.Normal(f"{name}_steps", dims=f"{name}_step_to")
     step = values[parameter.step] if isinstance(parameter.step, str) else parameter.step
     walk = step * pt.concatenate([pt.zeros(1), pt.cumsum(steps)])
     path = first * pt.exp(walk) if parameter.lower == 0 else first + walk
     return pm.Deterministic(name, path, dims=parameter.dim)
+
+
+def free_values(parameters: Mapping[str, Parameter], values: Values) -> dict[str, FloatArray]:
+    """By the names of the free variables, which for a walk are its first value and its steps.
+
+    The values may have leading axes, such as chain and draw.
+    """
+    free = {}
+    for name, parameter in parameters.items():
+        value = np.asarray(values[name], float)
+        if parameter.step is None:
+            free[name] = value
+            continue
+        step = values[parameter.step] if isinstance(parameter.step, str) else parameter.step
+        steps = np.diff(np.log(value) if parameter.lower == 0 else value)
+        free[f"{name}_first"] = value[..., 0]
+        free[f"{name}_steps"] = steps / np.asarray(step)[..., None]
+    return free
+
+
+def point_at(density: Density, scores: FloatArray) -> dict[str, FloatArray]:
+    """The model's free variables at a point of the sampler's."""
+    values = density.unknown_sizes.values(scores[: density.split], density.values(scores))
+    return free_values(density.unknowns, values)
+
+
+def starting_at_the_mode(model: StructuralModel) -> pm.Model:
+    """The priors' centres, where PyMC would start, may have no equilibrium or an absurd one."""
+    built, density = build_model(model), Density(model)
+    with np.errstate(all="ignore"):
+        best = find_modes(density, np.random.default_rng(0))[0]
+    for name, value in point_at(density, best.point).items():
+        built.set_initval(built[name], value)
+    return built

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
+from bayes_demo.inference.checks import prior_posterior
 from bayes_demo.report.style import BLUE, GREY, VERMILION, literal, new_figure, styled
 from bayes_demo.structural.calibration.outputs import bands
 
@@ -103,34 +104,6 @@ def fit_figure(
 
 
 @styled
-def prior_posterior_figure(
-    unknowns: pd.DataFrame, prior: xr.Dataset, posterior: xr.Dataset, published: str
-) -> Figure:
-    figure, axes = panels(len(unknowns), columns=4, height=1.4)
-    for ax, row in zip(axes, unknowns.to_dict("records"), strict=True):
-        before, after = (
-            group[row["variable"]].stack(sample=("chain", "draw")).values
-            for group in (prior, posterior)
-        )
-        before, after = (np.atleast_2d(draws)[row["element"]] for draws in (before, after))
-        ends = [*np.quantile(before, [0.02, 0.95]), *np.quantile(after, [0.002, 0.995])]
-        span = (min(ends), max(ends))
-        share = np.mean((before >= span[0]) & (before <= span[1]))
-        heights, edges = np.histogram(before, 20, span, density=True)
-        ax.stairs(share * heights, edges, fill=True, color=GREY, alpha=0.3, label="prior")
-        heights, edges = np.histogram(after, 24, (ends[2], ends[3]), density=True)
-        ax.stairs(heights, edges, fill=True, color=BLUE, alpha=0.7, label="posterior")
-        if np.isfinite(row["published"]):
-            ax.axvline(row["published"], color=VERMILION, linestyle="--", label=published)
-        ax.set_title(literal(row["parameter"]), fontsize=9)
-        ax.set_yticks([])
-        ax.spines["left"].set_visible(False)
-        ax.xaxis.set_major_locator(MaxNLocator(3))
-        ax.tick_params(labelsize=8)
-    return shared_legend(figure)
-
-
-@styled
 def paths_figure(changed: xr.Dataset, baseline: xr.Dataset | None, interval: float) -> Figure:
     """The first outputs that run along one coordinate, beside the baseline's if there is one."""
     names = [name for name, draws in changed.data_vars.items() if draws.ndim == 3][:MOST_PANELS]
@@ -143,4 +116,24 @@ def paths_figure(changed: xr.Dataset, baseline: xr.Dataset | None, interval: flo
         if name in baseline and baseline[name].dims == changed[name].dims:
             draw_band(ax, baseline[name], interval, label="baseline")
         draw_band(ax, changed[name], interval, VERMILION, "counterfactual")
+    return shared_legend(figure)
+
+
+@styled
+def prior_posterior_figure(
+    unknowns: pd.DataFrame, prior: xr.Dataset, posterior: xr.Dataset, published: str
+) -> Figure:
+    """ArviZ's, with the paper's values marked."""
+    rows, elements = unknowns.to_dict("records"), {}
+    for row in rows:
+        draws = posterior[row["variable"]]
+        place = {dim: draws[dim].values[row["element"]] for dim in draws.dims[2:]}
+        elements[row["parameter"]] = row["variable"], place
+    figure = prior_posterior(prior, posterior, elements, columns=4)
+    for ax, row in zip(figure.axes, rows, strict=False):
+        if np.isfinite(row["published"]):
+            ax.axvline(row["published"], color=VERMILION, linestyle="--", label=published)
+            low, high = ax.get_xlim()
+            ax.set_xlim(min(low, row["published"]), max(high, row["published"]))
+    figure.legends.clear()
     return shared_legend(figure)

@@ -2,26 +2,33 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import xarray as xr
 from matplotlib.figure import Figure
 
 from bayes_demo.data.phrases import listing
 from bayes_demo.errors import BayesDemoWarning, InputError
-from bayes_demo.inference import options
+from bayes_demo.inference import bridge, options
+from bayes_demo.inference.checks import Watched
 from bayes_demo.inference.diagnostics import Check
 from bayes_demo.inference.held_out import HeldOut
+from bayes_demo.inference.inputs import Countries
 from bayes_demo.inference.posterior import Posterior
 from bayes_demo.inference.priors import Default
 from bayes_demo.structural import BUILT_IN
 from bayes_demo.structural.calibration import identification, outputs, plots
+from bayes_demo.structural.calibration.bridge import sampled_stage
 from bayes_demo.structural.calibration.counterfactuals import Change, ChangeSolver
 from bayes_demo.structural.calibration.description import StructuralModel, Values, checked_value
 from bayes_demo.structural.calibration.held_out import Stretches
+from bayes_demo.structural.calibration.model import starting_at_the_mode
+from bayes_demo.structural.calibration.sampler.carrying import typical
 
 # Released columns keep their places, so these follow `converged`.
 _LATER_COLUMNS = ("assumed", "assumed_share", "published_note")
@@ -121,7 +128,10 @@ class Calibration(Posterior):
 
     def _rebuild(self, stage: str) -> StructuralModel:
         """The stage's model, from the tree alone. It needs no targets."""
-        raise InputError("A model of your own is not saved with its result. Pass it as model=.")
+        raise InputError(
+            "A model of your own is not saved with its result. Pass it as model=, or open the "
+            "file with load(path, model=...)."
+        )
 
     def _change_solver(self, model: StructuralModel) -> ChangeSolver:
         return lambda values, changed: model.solve(changed)
@@ -257,6 +267,36 @@ class Calibration(Posterior):
             self.priors,
         )
         return {name: Default(priors[name], reason) for name, reason in reasons.items()}
+
+    def _as_fitted(self, countries: Countries, stage: str | None) -> StructuralModel:
+        """A later stage holds the first one's parameters at their most central draw."""
+        options.not_for("a calibration, which is divided by stage", countries=countries)
+        stretches, stage = self._stretches(), self._stage(stage)
+        model, carried = stretches.model(stage), stretches.carried(stage)
+        return replace(model, fixed={**model.fixed, **typical(carried)}) if carried else model
+
+    def _pymc_model(self, countries: Countries, stage: str | None) -> pm.Model:
+        return starting_at_the_mode(self._as_fitted(countries, stage))
+
+    def _sampled(
+        self, countries: Countries, stage: str | None, draws: int | None
+    ) -> bridge.Sampled:
+        return sampled_stage(self._tree, self._as_fitted(countries, stage), draws)
+
+    def _watched(self) -> Watched:
+        """Assumed targets are left out, and so is a target with too few values to have a shape."""
+        targets = self._targets().groupby("target", sort=False)
+        data = {f"{name}_at": ~rows["assumed"].to_numpy() for name, rows in targets}
+        shown = [name for name, _ in targets if data[f"{name}_at"].sum() > 2]
+        groups = {
+            group: self._tree[group].to_dataset().isel(data)[shown]
+            for group in ("observed_data", "posterior_predictive")
+        }
+        return Watched(
+            self._tree["posterior"].to_dataset,
+            lambda names: self._tree["prior"].to_dataset(),
+            (lambda: groups) if shown else None,
+        )
 
     def _stretches(self) -> Stretches:
         targets, rivals = self._targets(), self._rival_stages

@@ -33,6 +33,7 @@ from bayes_demo.structural.calibration.outputs import draws_dataset, solve_each,
 from bayes_demo.structural.calibration.sampler import runs
 from bayes_demo.structural.calibration.sampler.carrying import Carried
 from bayes_demo.structural.calibration.sampler.density import Density, attempt
+from bayes_demo.structural.calibration.sampler.step import SAMPLER
 
 _PRIOR_DRAWS = 1000
 
@@ -145,9 +146,7 @@ def _named(density: Density, points: FloatArray) -> xr.Dataset:
     flat = points.reshape(-1, density.size)
     values = [density.unknown_sizes.values(p[: density.split], density.values(p)) for p in flat]
     variables, coords = {}, _draw_coords(points)
-    for name, parameter in (
-        density.parameters.parameters | density.unknown_sizes.parameters
-    ).items():
+    for name, parameter in density.unknowns.items():
         array = np.array([value[name] for value in values])
         dims = [parameter.dim] if parameter.dim else []
         coords |= {dim: np.asarray(density.model.coords[dim]) for dim in dims}
@@ -177,21 +176,14 @@ def _pointwise(
         "posterior_predictive": seen.natural(replicated).astype(np.float32),
         "log_likelihood": pointwise,
     }
-    groups = {}
+    groups, at = {}, seen.labels()
     for group, array in arrays.items():
         leading = _draw_coords(points) if array.ndim > 1 else {}
         groups[group] = xr.Dataset(coords=leading)
         for name, rows in seen.table.groupby("target", sort=False):
-            labels = {f"{name}_at": _labels(rows)}
+            labels = {f"{name}_at": at[str(name)]}
             groups[group][name] = xr.DataArray(array[..., rows.index], leading | labels)
     return groups
-
-
-def _labels(rows: pd.DataFrame) -> Any:
-    if rows["time"].notna().all() and (rows["series"] == "").all():
-        return rows["time"].to_numpy()
-    times = rows["time"].map("{:g}".format).replace("nan", "")
-    return (rows["series"] + " " + times).str.strip().to_numpy(object)
 
 
 def _effort(sample: runs.Sample, carried: Stage | None) -> pd.DataFrame:
@@ -287,6 +279,7 @@ def assemble(
         merged | dict(groups or {}),
         specification={**specification, "priors": priors | specification.get("priors", {})},
         tables=stacked | dict(tables or {}),
+        sampler=SAMPLER,
         notes=notes,
         credits=credits,
     )

@@ -43,7 +43,7 @@ class GrowthCalibration(Calibration):
 
     def plot(self, which: str | None = None, *, interval: float | None = None) -> Figure:
         """The fit to Britain, another figure by name, or a country against its data."""
-        figures = self._figures(self._interval(interval))
+        figures = self._all_figures(self._interval(interval))
         if not (self._has_world and isinstance(which, str)) or which.lower() in figures:
             return super().plot(which, interval=interval)
         try:

@@ -13,7 +13,7 @@ import numpy as np
 from bayes_demo.arrays import FloatArray
 from bayes_demo.compiling import cached_kernel
 from bayes_demo.demography.single_ages import AGES
-from bayes_demo.structural.mortality.elementary import fast_exp, fast_log, inlined
+from bayes_demo.elementary import fast_exp, fast_log, inlined
 
 ADULT = 15  # The first age at which people work and may adopt.
 _ADULT_AGES = AGES - ADULT

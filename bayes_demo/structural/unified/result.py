@@ -157,6 +157,9 @@ class SimulatedCalibration(UnifiedCalibration):
     def _path_figures(self, interval: float) -> dict[str, Callable[[], Figure]]:
         return _stamped(super()._path_figures(interval))
 
+    def _check_figures(self) -> dict[str, Callable[[], Figure]]:
+        return _stamped(super()._check_figures())
+
     def _tables(self, interval: float) -> dict[str, pd.DataFrame]:
         return {k: table.assign(simulated=True) for k, table in super()._tables(interval).items()}
 

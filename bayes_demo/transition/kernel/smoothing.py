@@ -37,7 +37,7 @@ assert NOISE_DEGREES == 3, "The kernel writes out the powers and the gamma that 
 
 
 class WaveStep(NamedTuple):
-    """`curve.wave_step`: the matrix [[a, b], [-b, d]] and the factor of the added variance."""
+    """`equations.wave_step`: the matrix [[a, b], [-b, d]] and the factor of the added variance."""
 
     a: float
     b: float

@@ -55,7 +55,7 @@ class State(NamedTuple):
 def update_series(
     which: IntArray,
     sweeps: IntArray,
-    phase: tuple[bool, bool, bool],
+    phase: tuple[bool, bool, bool, bool],
     switches: tuple[bool, bool, bool, bool, bool, float],
     fixed: tuple,
     observed: tuple[FloatArray, IntArray],
@@ -66,9 +66,10 @@ def update_series(
 
     A step may be made of several calls. The opening one draws the inflations from the path; the
     closing one must sweep every series, which brings the path up to date. While scouting, moves
-    of counts go unchecked, since far from the data the check would refuse them all.
+    of counts go unchecked, since far from the data the check would refuse them all. With
+    the parameters `held`, only what has a value for every year moves.
     """
-    opening, closing, scouting = phase
+    opening, closing, scouting, held = phase
     layout, state, (numbers, source) = Layout(*fixed), State(*changing), observed
     longest, first_offset = np.diff(layout.bounds).max(), 2 + switches[4]
     years = np.empty((longest, smoothing.YEAR_COLUMNS))
@@ -118,10 +119,10 @@ def update_series(
         for done in range(1, sweeps[s] + 1):
             sources.draw_priors(stream, linear, chain.priors, form, drifts)
             if counted:
-                _move_counts(stream, data, chain, linear, form, years, path, spare, scouting)
+                _move_counts(stream, data, chain, linear, form, years, path, spare, scouting, held)
             else:
-                _move_all(stream, data, chain, linear, form, years, path)
-            if form.waves:
+                _move_all(stream, data, chain, linear, form, years, path, held)
+            if form.waves and not held:
                 sources.move_noises(stream, data, chain, form, years, path, noises)
             if form.robust and (done < sweeps[s] or not closing):
                 smoothing.draw_inflations(stream, data, years, path)
@@ -139,6 +140,7 @@ def _move_all(
     form: Form,
     years: FloatArray,
     path: FloatArray,
+    held: bool,
 ) -> None:
     """The moves come in one order or its reverse, which makes the whole reversible."""
     free, backwards = moves.free_coordinates(form), random.uniform(stream) < 0.5
@@ -153,7 +155,7 @@ def _move_all(
             how, moved = (kind, free) if kind == JUMP else (LINE, DATES)
         else:
             how, moved = (LINE, DATES) if random.uniform(stream) < 0.6 else (CLOUD, free & ~DATES)
-        if moved & free:
+        if moved & free and not held:
             moves.move(stream, data, chain, linear, form, how, moved & free)
     if form.robust:
         smoothing.set_means(data, chain.theta, linear, form, years)
@@ -171,11 +173,12 @@ def _move_counts(
     path: FloatArray,
     spare: FloatArray,
     scouting: bool,
+    held: bool,
 ) -> None:
     counts.approximate(data, form)
     before = counts.log_weight(data, form)
     _keep(data, chain, linear, path, spare, False)
-    _move_all(stream, data, chain, linear, form, years, path)
+    _move_all(stream, data, chain, linear, form, years, path, held)
     counts.draw_rates(stream, data, years, path)
     if not (scouting or random.accept(stream, counts.log_weight(data, form) - before)):
         _keep(data, chain, linear, path, spare, True)

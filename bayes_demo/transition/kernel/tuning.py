@@ -11,7 +11,8 @@ from bayes_demo.arrays import FloatArray
 from bayes_demo.transition.kernel.layout import MOVED
 from bayes_demo.transition.kernel.moves import CENTRE, SHARPNESS, WEIGHT
 
-_LEGS = 8
+_LEGS = 8  # For each `TUNE` steps.
+TUNE = 300
 _SCOUTING_SHARE = 0.3
 _SHORTEST_LEG = 6
 # A scouting leg opens with the noise floor this high, so that the curve can reach the data
@@ -32,8 +33,9 @@ _NARROWEST = np.array([0.3, 0.3, 0.03, 0.03, 0.03, 0.03, 0.03, 0.03])
 class Tuning:
     def __init__(self, steps: int, series: int) -> None:
         self._done = 0
-        self._leg_length = max(int(_SCOUTING_SHARE * steps) // _LEGS, _SHORTEST_LEG)
-        self._scouting = min(steps // (2 * self._leg_length), _LEGS) * self._leg_length
+        legs = _LEGS * max(steps // TUNE, 1)
+        self._leg_length = max(int(_SCOUTING_SHARE * steps) // legs, _SHORTEST_LEG)
+        self._scouting = min(steps // (2 * self._leg_length), legs) * self._leg_length
         settling = steps - self._scouting
         self._remaps = {self._scouting + round(share * settling) for share in _REMAPPED_AT}
         self._steps = steps

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
 
+from bayes_demo.elementary import fast_exp, fast_log
 from bayes_demo.structural.mortality import equations
-from bayes_demo.structural.mortality.elementary import fast_exp, fast_log
 from bayes_demo.structural.mortality.equations import Adoption, diffuse
 from tests.structural.mortality import reference
 

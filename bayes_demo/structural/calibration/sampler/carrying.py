@@ -15,7 +15,7 @@ from scipy import stats
 from bayes_demo.arrays import FloatArray
 from bayes_demo.errors import InputError
 from bayes_demo.structural.calibration.description import StructuralModel, Values
-from bayes_demo.structural.calibration.sampler import modes
+from bayes_demo.structural.calibration.sampler import modes, step
 from bayes_demo.structural.calibration.sampler.chain import Chain, Proposals, Run
 from bayes_demo.structural.calibration.sampler.density import Density
 
@@ -75,9 +75,11 @@ def run_carried(
 ) -> Run:
     density = Density(model)
     chain, peak = Chain(density, proposals, point, rng), _Peak(density, mode)
-    visited, shift = [], np.zeros(density.size)
-    for values in draws:
-        density.fixed.update(values)
+    waiting, shift = iter(draws), np.zeros(density.size)
+
+    def advance() -> None:
+        nonlocal shift
+        density.fixed.update(next(waiting))
         before, shift = shift, peak.shift()
         maps = [fitted._replace(centre=fitted.centre + shift) for fitted in proposals.maps]
         chain.proposals = replace(proposals, maps=maps)
@@ -88,8 +90,8 @@ def run_carried(
             chain.advance(_LEG)
             moves += _LEG
         chain.advance(moves)
-        visited.append(chain.state())
-    return chain.run(visited)
+
+    return step.draw(chain, advance, len(draws))
 
 
 def _find_equilibrium(chain: Chain) -> None:

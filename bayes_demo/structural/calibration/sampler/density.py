@@ -41,6 +41,7 @@ class Density:
         self.observations = seen = Observations(model)
         self.parameters = Scores(model.parameters, model.coords)
         self.unknown_sizes = Scores(discrepancy_parameters(model), {})
+        self.unknowns = self.parameters.parameters | self.unknown_sizes.parameters
         self.split = self.unknown_sizes.size
         self.size = self.split + self.parameters.size
         parts = [getattr(t, part) for t in model.targets.values() for part in DISCREPANCY_PARTS]

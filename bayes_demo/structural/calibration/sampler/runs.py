@@ -9,6 +9,7 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import cloudpickle
@@ -22,7 +23,7 @@ from bayes_demo.inference.diagnostics import MIN_ESS, converged, convergence
 from bayes_demo.inference.execution import run_pieces
 from bayes_demo.inference.sampling import Sampling
 from bayes_demo.structural.calibration.description import StructuralModel
-from bayes_demo.structural.calibration.sampler import transport
+from bayes_demo.structural.calibration.sampler import step, transport
 from bayes_demo.structural.calibration.sampler.carrying import Carried, run_carried, typical
 from bayes_demo.structural.calibration.sampler.chain import MOVES, STRIDES, Chain, Proposals, Run
 from bayes_demo.structural.calibration.sampler.density import Density
@@ -111,8 +112,9 @@ class _Runner:
         points: Sequence[FloatArray],
         draws: int,
         moves: int,
+        kept: bool = True,
     ) -> list[Run]:
-        pieces = [(proposals, point, self.rng(), draws, moves) for point in points]
+        pieces = [(proposals, point, self.rng(), draws, moves, kept) for point in points]
         return spread(_run_chain, self.model, pieces, self.sampling, f"{label} {self.model.name}")
 
 
@@ -147,8 +149,12 @@ def _run_chain(
     rng: np.random.Generator,
     draws: int,
     moves: int,
+    kept: bool,
 ) -> Run:
+    """Warm-up, whose points are not `kept`, only tunes the step method."""
     chain = Chain(Density(model), proposals, point, rng)
+    if kept:
+        return step.draw(chain, partial(chain.advance, moves), draws)
     visited = []
     for _ in range(draws):
         chain.advance(moves)
@@ -173,7 +179,7 @@ def _warm_up(runner: _Runner, most_moves: int) -> _Tuned:
     while True:
         moves = math.ceil(length / _RECORDED)
         label = f"Warming up, {length:,} moves a chain:"
-        runs = runner.chains(label, proposals, points, length // moves, moves)
+        runs = runner.chains(label, proposals, points, length // moves, moves, kept=False)
         visited = np.array([run.points for run in runs])
         points = list(visited[:, -1])
         slowest = moves * visited[..., 0].size / _effective(visited).min()

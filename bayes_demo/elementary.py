@@ -1,7 +1,7 @@
 """An exponential and a logarithm in plain arithmetic, accurate to about 1e-14.
 
-The solver spends its time on one of each per year and age. The C library's versions are calls,
-which stop the compiler from working on several ages at once.
+Several kernels spend most of their time on these. The C library's versions are calls, which stop
+the compiler from working on several numbers at once.
 """
 
 from math import factorial, log, sqrt
