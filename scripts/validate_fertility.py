@@ -20,9 +20,8 @@ from bayes_demo.fertility.fitting import NEEDS
 from bayes_demo.fertility.inputs.countries import Study
 from bayes_demo.fertility.priors import OF_PROJECTION
 from bayes_demo.fertility.projection import backtest
-from bayes_demo.fertility.projection.fitting import sample
+from bayes_demo.fertility.sampling import sample
 from bayes_demo.inference.diagnostics import convergence_check, parameter_table
-from bayes_demo.inference.execution import run_pieces
 from bayes_demo.inference.priors import merge_priors
 from bayes_demo.inference.sampling import Sampling
 
@@ -39,8 +38,8 @@ SETTINGS = {
 
 def report(study: Study, until: int, sampling: Sampling) -> None:
     earlier = study.projection(until, stream=1)
-    piece = earlier.piece(merge_priors(OF_PROJECTION, None), sampling)
-    [(posterior, statistics)] = run_pieces(sample, [piece], sampling, f"To {until}")
+    fit = earlier.fit(merge_priors(OF_PROJECTION, None))
+    [(posterior, statistics)] = sample([fit], sampling, f"To {until}")
     cases = study.held_out(earlier, posterior, PATHS, sampling.seed)
     checks = parameter_table(posterior, [str(name) for name in posterior], INTERVAL)
     divergences = int(statistics["diverging"].sum())

@@ -17,3 +17,10 @@ def reference_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("set BAYES_DEMO_REFERENCE_DATA to the folder of reference data")
     return Path(folder).resolve()
+
+
+@pytest.fixture(autouse=True)
+def reports_without_check_figures(request, monkeypatch):
+    """They take seconds and are the same code for every report, so few tests draw them."""
+    if "check_figures" not in request.keywords:
+        monkeypatch.setattr("bayes_demo.inference.checks.figures", lambda watched: {})

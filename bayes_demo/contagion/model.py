@@ -82,7 +82,7 @@ def _log_odds(data: Mapping[str, Any], beta: Any, contagion: Any, shape: Any) ->
 
 
 def _starts(log_odds: Any, years: Any, size: Any) -> Any:
-    return pm.Binomial.dist(years, logit_p=log_odds, size=size)
+    return pm.Binomial.dist(years.astype(int), logit_p=log_odds, size=size)
 
 
 def _log_probability(started: Any, log_odds: Any, years: Any) -> Any:

@@ -58,6 +58,7 @@ def watched(tree: xr.DataTree, priors: Mapping[str, Prior], seed: int) -> Watche
         model = model_of(tree, priors, None)
         few = sampled(tree, model, -(-REPLICATES // posterior.sizes["chain"]))
         groups = bridge.replicates(few, seed)
+        del groups["constant_data"]
         if "change" not in model.named_vars:
             return groups
         return {name: _by_band(data["change"], tree) for name, data in groups.items()}

@@ -19,14 +19,14 @@ from bayes_demo.fertility.inputs.dates import date_draws
 from bayes_demo.fertility.inputs.regions import paper_regions
 from bayes_demo.fertility.priors import OF_IDEAL_SIZE, OF_PROJECTION, PRIORS
 from bayes_demo.fertility.projection.changes import changes_of
-from bayes_demo.fertility.projection.fitting import SAMPLER, Drawn, Projection, sample
+from bayes_demo.fertility.projection.fitting import Projection
 from bayes_demo.fertility.regressions import ideal_size, variation
 from bayes_demo.fertility.report import NARRATOR
 from bayes_demo.fertility.result import EffectiveFertility
+from bayes_demo.fertility.sampling import SAMPLER, Drawn, Fit, sample
 from bayes_demo.files import PathLike
 from bayes_demo.inference import options, storage
 from bayes_demo.inference.diagnostics import parameter_table
-from bayes_demo.inference.execution import run_pieces
 from bayes_demo.inference.inputs import Countries, Data, as_panel
 from bayes_demo.inference.priors import PriorOverrides, merge_priors
 from bayes_demo.inference.sampling import Sampling
@@ -221,8 +221,8 @@ class _Run:
         if study.needs_projection:
             main = study.projection(study.until)
             earlier = self._earlier(main)
-            pieces = [each.piece(self.priors, sampling) for each in (main, earlier) if each]
-            fits = run_pieces(sample, pieces, sampling, "Fitting the mortality projection")
+            both = [each.fit(self.priors) for each in (main, earlier) if each]
+            fits = sample(both, sampling, "Fitting the mortality projection")
             posterior, statistics = fits[0]
             self.groups = {"posterior": posterior, "sample_stats": statistics}
             self.groups["mortality_changes"] = changes_of(main.history).to_dataset()
@@ -263,8 +263,9 @@ class _Run:
         if surveys is None:
             return
         own = {name: self.priors[name] for name in OF_IDEAL_SIZE}
-        piece = (ideal_size.build_model, ideal_size.Surveys.of(surveys), own, sampling.for_piece(2))
-        [(posterior, statistics)] = run_pieces(sample, [piece], sampling, "Fitting ideal sizes")
+        fit = Fit(ideal_size.build_model, ideal_size.Surveys.of(surveys), own, (2,))
+        # A chain takes a second or so, less than starting another process.
+        [(posterior, statistics)] = sample([fit], sampling.for_piece(), "")
         self.groups["ideal_size_stats"] = statistics
         if "posterior" in self.groups:
             posterior = self.groups["posterior"].merge(posterior)

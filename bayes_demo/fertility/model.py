@@ -15,7 +15,7 @@ import pytensor.tensor as pt
 
 from bayes_demo.arrays import FloatArray, IntArray
 from bayes_demo.fertility.projection.changes import RESPONSES, Changes, band_pairs
-from bayes_demo.fertility.projection.kernel import ShockDensity
+from bayes_demo.fertility.projection.kernel import LogDensity, Mean
 from bayes_demo.inference.priors import Prior, create
 
 DIMS = {
@@ -35,39 +35,35 @@ _CELLS = ("contrast", "band", "period", "country")
 def build_model(data: Changes, priors: Mapping[str, Prior]) -> pm.Model:
     """`change` is observed, with one log density for each contrast, band and period.
 
-    Its `location` is the `mean` plus the spillover of the younger bands' surprises. A value that
-    is not `seen` is 0, and counts for nothing.
+    It is its `mean` plus a surprise: a shock of its own, and the spillover of the younger bands'
+    surprises. A value that is not `seen` is 0, and counts for nothing.
     """
-    bands = len(data.coords["band"])
     with pm.Model(coords={**data.coords, "response": RESPONSES}) as model:
         p = {name: _parameter(name, priors[name]) for name in DIMS}
         volatility = 0.0
         if len(data.member) > 1:
             volatility = pm.ZeroSumNormal("volatility", p["volatility_spread"], dims="country")
-        change = _data("observed_change", data.change, _CELLS)
-        predictors = _data("predictors", data.predictors, ("response", *_CELLS))
-        unrest = _data("unrest", data.unrest, _CELLS[2:])
-        seen = _data("seen", np.repeat(data.seen, bands, axis=1), _CELLS)
+        change = pm.Data("observed_change", data.change, dims=_CELLS)
+        predictors = pm.Data("predictors", data.predictors, dims=("response", *_CELLS))
+        unrest = pm.Data("unrest", data.unrest, dims=_CELLS[2:])
+        seen = pm.Data("seen", data.seen[:, 0], dims=("contrast", *_CELLS[2:]))
+        region = pm.Data("region", data.member.argmax(axis=1), dims="country")
 
-        mean = data.step * pt.stack([-p["decline"], p["male_lag"]])[:, :, None, None]
-        for i, name in enumerate(RESPONSES):
-            mean += p[name][:, None, None] * predictors[i]
-        mean = pm.Deterministic("mean", mean, dims=_CELLS)
-        old, young = np.array(band_pairs(bands)).T
-        mixing = pt.zeros((2, bands, bands))[:, old, young].set(p["spillover"])
-        spilt = (mixing @ (change - mean).reshape((2, bands, -1))).reshape(data.change.shape)
-        size = pt.exp(volatility) * (1 + p["turbulence"] * unrest) * np.sqrt(data.step)
+        drifts = data.step * p["decline"], data.step * p["male_lag"]
+        mean = Mean()(*drifts, pt.stack([p[name] for name in RESPONSES]), predictors)
         pm.CustomDist(
             "change",
-            pm.Deterministic("location", mean + spilt, dims=_CELLS),
-            p["shock"][:, :, None, None] * size,
-            p["tail"][:, None, None],
-            p["shared"] * pt.stack([1 - p["worldwide"], p["worldwide"]]),
+            pm.Deterministic("mean", mean, dims=_CELLS),
+            p["spillover"],
+            p["shock"],
+            pt.exp(volatility) * (1 + p["turbulence"] * unrest) * np.sqrt(data.step),
+            p["tail"],
+            pt.stack([p["shared"] * (1 - p["worldwide"]), p["shared"] * p["worldwide"]]),
             seen,
-            data.member.argmax(axis=1),
-            logp=_log_density,
+            region,
+            logp=lambda change, mean, *others: LogDensity()(change - mean, *others)[0],
             random=_draw,
-            signature="(u),(u),(),(s),(u),(u)->(u)",
+            signature="(c,b,p,u),(c,q),(c,b),(p,u),(c),(s),(c,p,u),(u)->(c,b,p,u)",
             observed=change,
             dims=_CELLS,
         )
@@ -79,24 +75,11 @@ def _parameter(name: str, prior: Prior) -> Any:
     return create(name, prior, dims=DIMS[name] or None, lower=lower, upper=upper)
 
 
-def _data(name: str, values: FloatArray, dims: tuple[str, ...]) -> Any:
-    """With its shape stated, which lets the compiler simplify."""
-    return pm.Data(name, values, dims=dims, shape=values.shape)
-
-
-def _log_density(
-    change: Any, location: Any, scale: Any, tail: Any, shares: Any, seen: Any, region: Any
-) -> Any:
-    *occasions, units = location.shape
-    surprise, scale, seen = (x.reshape((-1, units)) for x in (change - location, scale, seen))
-    tails = pt.broadcast_to(tail, occasions).ravel()
-    density = ShockDensity()(surprise, scale, tails, shares.ravel(), seen, region.ravel())[0]
-    return density.reshape(occasions)
-
-
 def _draw(
-    location: FloatArray,
-    scale: FloatArray,
+    mean: FloatArray,
+    spillover: FloatArray,
+    shock: FloatArray,
+    unit_size: FloatArray,
     tail: FloatArray,
     shares: FloatArray,
     seen: FloatArray,
@@ -104,9 +87,11 @@ def _draw(
     rng: np.random.Generator,
     size: Any = None,
 ) -> FloatArray:
-    (regional, world), region = shares.ravel(), region.ravel()
-    occasions = location.shape[:-1] if size is None else tuple(size)
-    normal = np.sqrt(1 - regional - world) * rng.standard_normal((*occasions, len(region)))
+    (regional, world), occasions, tail = shares, mean.shape[:3], tail[:, None, None, None]
+    normal = np.sqrt(1 - regional - world) * rng.standard_normal(mean.shape)
     normal += np.sqrt(regional) * rng.standard_normal((*occasions, region.max() + 1))[..., region]
     normal += np.sqrt(world) * rng.standard_normal((*occasions, 1))
-    return seen * (location + scale * np.sinh(tail[..., None] * normal) / tail[..., None])
+    surprise = shock[:, :, None, None] * unit_size * np.sinh(tail * normal) / tail
+    for i, (old, young) in enumerate(band_pairs(mean.shape[1])):
+        surprise[:, old] += spillover[:, i, None, None] * surprise[:, young]
+    return seen[:, None] * (mean + surprise)

@@ -100,7 +100,7 @@ def prior(model: pm.Model, names: Collection[Any], draws: int, seed: int) -> xr.
 
 
 def replicates(sampled: Sampled, seed: int) -> dict[str, xr.Dataset]:
-    """The groups `posterior_predictive` and `observed_data`."""
+    """The groups `posterior_predictive`, `observed_data` and, if there are any, `constant_data`."""
     model = sampled.model
     given = [v.name for v in model.free_RVs if v.name not in sampled.redrawn]
     with quiet():
@@ -114,16 +114,16 @@ def replicates(sampled: Sampled, seed: int) -> dict[str, xr.Dataset]:
             compile_kwargs=dict(UNCOMPILED),
         )
     drawn = tree["posterior_predictive"].to_dataset()
-    return {
-        "posterior_predictive": drawn.assign_coords(draw=sampled.posterior["draw"]),
-        "observed_data": tree["observed_data"].to_dataset(),
-    }
+    data = {name: node.to_dataset() for name, node in tree.children.items()}
+    return data | {"posterior_predictive": drawn.assign_coords(draw=sampled.posterior["draw"])}
 
 
 def labelled(groups: Mapping[str, xr.Dataset], labels: Mapping[str, Any]) -> xr.DataTree:
     return xr.DataTree.from_dict(
         {
-            name: data.assign_coords({k: v for k, v in labels.items() if v[0] in data.dims})
+            name: data.assign_coords(
+                {k: v for k, v in labels.items() if v[0] in data.dims and k not in data}
+            )
             for name, data in groups.items()
         }
     )

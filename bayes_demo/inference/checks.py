@@ -1,5 +1,6 @@
 """ArviZ's figures for checking a fit, each with a sentence on how to read it."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,15 +11,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bayes_demo.inference.diagnostics import convergence
-from bayes_demo.report.style import BLUE, GREY, PALETTE, literal, new_figure, styled
+from bayes_demo.report.style import BLUE, GREY, literal, new_figure, styled
 
 SHOWN = 6
 REPLICATES = 40
 
 CAPTIONS = {
     "ranks": "The parameters that the chains agree on least. Each line is one chain's ranks among "
-    "all draws, less an even spread. Lines that wander near zero agree; one that bulges far "
-    "from the others has explored another place.",
+    "all draws, less an even spread. Chains that agree wander about zero; a small p, with black "
+    "dots, marks one that strays further than chance explains. With one chain, or one that is "
+    "stuck, the draws are shown in order instead: they should look like noise.",
     "prior_posterior": "The same parameters before and after the data. A posterior that looks like "
     "its prior has learnt little; one far out in the prior's tail is in conflict with it.",
     "predictive": "The share of values below each level, in the data (black) and in data simulated "
@@ -68,8 +70,8 @@ def _least_converged(posterior: xr.Dataset) -> Elements:
     rows = []
     for name, draws in posterior.data_vars.items():
         checks = convergence(draws)
-        doubt = checks["r_hat"].fillna(1 / checks["ess"])  # One chain has no R-hat.
-        for index in map(tuple, np.argwhere(doubt.notnull().to_numpy())):
+        doubt = checks["r_hat"].fillna(1 / checks["ess"]).fillna(0)  # One chain has no R-hat.
+        for index in map(tuple, np.argwhere(draws.notnull().all(["chain", "draw"]).to_numpy())):
             place = {d: doubt[d].values[i] for d, i in zip(doubt.dims, index, strict=True)}
             title = f"{name}[{', '.join(map(str, place.values()))}]" if place else str(name)
             rows.append((-float(doubt.values[index]), title, (str(name), place)))
@@ -85,8 +87,10 @@ def _flat(draws: xr.Dataset, elements: Elements) -> xr.Dataset:
 @styled
 def _ranks(posterior: xr.Dataset) -> Figure:
     elements = _least_converged(posterior)
-    groups = {"posterior": _flat(posterior, elements)}
-    figure = arviz_figure("plot_rank", groups, list(elements), color=PALETTE)
+    shown = _flat(posterior, elements)
+    if shown.sizes["chain"] == 1 or (shown.to_dataarray().std("draw") == 0).any():
+        return arviz_figure("plot_trace", {"posterior": shown}, list(elements))
+    figure = arviz_figure("plot_rank", {"posterior": shown}, list(elements), thin=True)
     for axes in figure.axes:
         axes.set(xlabel="", ylabel="")
     return figure
@@ -105,15 +109,12 @@ def prior_posterior(
     prior: xr.Dataset, posterior: xr.Dataset, elements: Elements, columns: int = 3
 ) -> Figure:
     before, after = _flat(prior, elements), _flat(posterior, elements)
-    count = min(draws.sizes["chain"] * draws.sizes["draw"] for draws in (before, after))
     figure = arviz_figure(
         "plot_prior_posterior",
         {"prior": before, "posterior": after},
         list(elements),
         columns,
-        num_samples=count,
         color=[GREY, BLUE],
-        visuals={"legend": False},
     )
     for axes, name in zip(figure.axes, after, strict=False):
         # A long tail of the prior would squeeze the posterior into a line.
@@ -121,6 +122,7 @@ def prior_posterior(
         axes.set_xlim(min(ends), max(ends))
     for line, label in zip(figure.axes[0].lines, ("prior", "posterior"), strict=False):
         line.set_label(label)
+    figure.legends.clear()
     figure.legend(loc="outside upper center", ncols=2)
     return figure
 
@@ -141,10 +143,13 @@ def _predictive(groups: Mapping[str, xr.Dataset]) -> Figure:
         num_samples=min(REPLICATES, sizes["chain"] * sizes["draw"]),
         visuals={"predictive_dist": {"color": BLUE}, "observed_dist": {"color": "black"}},
     )
-    for axes, observed in zip(figure.axes, numbered["observed_data"].values(), strict=False):
-        low, high = observed.quantile([0.005, 0.995]).values
-        if margin := (high - low) / 3:  # Heavy tails would leave only an upright line to see.
-            axes.set_xlim(low - margin, high + margin)
+    for axes, name in zip(figure.axes, numbered["observed_data"], strict=False):
+        ends = [
+            *numbered["observed_data"][name].quantile([0.005, 0.995]).values,
+            *numbered["posterior_predictive"][name].quantile([0.02, 0.98]).values,
+        ]
+        if margin := np.ptp(ends) / 6:  # Heavy tails would leave only an upright line to see.
+            axes.set_xlim(min(ends) - margin, max(ends) + margin)
     return figure
 
 
@@ -165,12 +170,14 @@ def arviz_figure(
     template = new_figure(height=0.6 + 5.4 / columns * rows if len(titles) > 2 else 3.2)
     figure_kwargs = {"FigureClass": type(template), "layout": "constrained"}
     wrap = {"col_wrap": columns} if titles else {}
-    collection = getattr(arviz_plots, function)(
-        xr.DataTree.from_dict(groups) if isinstance(groups, dict) else groups,
-        backend="matplotlib",
-        figure_kwargs=figure_kwargs,
-        **wrap | options,
-    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Dataset.to_array", FutureWarning)  # ArviZ's own call.
+        collection = getattr(arviz_plots, function)(
+            xr.DataTree.from_dict(groups) if isinstance(groups, dict) else groups,
+            backend="matplotlib",
+            figure_kwargs=figure_kwargs,
+            **wrap | options,
+        )
     figure: Figure = collection.viz["figure"].item()
     pyplot.close(figure)  # ArviZ draws through pyplot, which would keep it and show it twice.
     figure.set_size_inches(*template.get_size_inches())

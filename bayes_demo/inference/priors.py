@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.shape_utils import change_dist_size, rv_size_is_none
+from pymc.logprob.transforms import IntervalTransform
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.errors import InputError
@@ -175,6 +178,40 @@ def create(name: str, prior: Prior, *, lower: Any = None, upper: Any = None, **k
     if prior.distribution in ("Normal", "TruncatedNormal"):
         return pm.TruncatedNormal(name, **(prior.parameters | bounds), **kwargs)
     return pm.Truncated(name, unnamed(prior), **bounds, **kwargs)
+
+
+def create_starting_at(
+    start: FloatArray,
+    name: str,
+    prior: Prior,
+    *,
+    lower: float | None = None,
+    upper: float | None = None,
+    dims: str | None = None,
+) -> Any:
+    """Like `create`, with `start` as the point from which PyMC's samplers set out.
+
+    It is no `initval`, since PyMC cannot copy a model that has one, as it must for `pm.do` or a
+    log likelihood.
+    """
+    with pm.Model(model=None) as scratch:
+        plain = create(name, prior, lower=lower, upper=upper)
+    transform = scratch.rvs_to_transforms[plain]
+    if isinstance(transform, IntervalTransform):  # It would read the bounds from other inputs.
+        bounds = transform.args_fn(*plain.owner.inputs)
+        low, high = (
+            None if b is None else float(pt.as_tensor(b).eval(mode="FAST_COMPILE")) for b in bounds
+        )
+        transform = pm.distributions.transforms.Interval(low, high)
+    return pm.CustomDist(
+        name,
+        dist=lambda size: change_dist_size(plain, () if rv_size_is_none(size) else size),
+        logp=lambda value: pm.logp(plain, value),
+        support_point=lambda variable, size: pt.as_tensor(start),
+        default_transform=transform,
+        class_name=str(prior),
+        dims=dims,
+    )
 
 
 def _tighter(pick: Any, bound: Any, own: float) -> Any:

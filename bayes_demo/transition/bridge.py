@@ -55,7 +55,9 @@ class Selection:
         kept = flat.isel(sample=np.linspace(0, flat.sizes["sample"] - 1, draws).astype(int))
         one = kept.rename(sample="draw").expand_dims(chain=[0]).transpose("chain", "draw", ...)
         given = self._given(one.assign_coords(draw=np.arange(draws)))
-        return bridge.labelled(bridge.replicates(given, self.seed), self._labels)
+        groups = bridge.replicates(given, self.seed)
+        del groups["constant_data"]
+        return bridge.labelled(groups, self._labels)
 
     def watched(self, shown: list[tuple[str, str]], names: dict[str, str]) -> Watched:
         """Of the series `shown`, each a code and a rate."""

@@ -6,12 +6,14 @@ from scipy.integrate import trapezoid
 import bayes_demo as bd
 from bayes_demo.comparison.scores import direct_score, reweighted_score
 from bayes_demo.families import parse_specification
-from bayes_demo.fertility import density, model
+from bayes_demo.fertility.model import DIMS
 from bayes_demo.fertility.projection import indices
+from bayes_demo.fertility.projection.changes import changes_of
 from bayes_demo.fertility.projection.held_out import Predictor
 from bayes_demo.inference.sampling import Sampling
 from bayes_demo.inference.specification import read_toml
 from tests.fertility.made_up import QUICK, fertility, life_tables, measured
+from tests.fertility.reference import log_density
 from tests.fertility.test_projection import TRUTH, simulated
 
 
@@ -19,21 +21,15 @@ def test_a_countrys_score_is_the_joint_density_over_that_of_the_rest():
     schedules, regions = simulated(6, 6, seed=0)
     schedules["U0"] = schedules["U0"].keep(np.arange(6) > 0)
     schedules["U0"].hazards[:, 1] = schedules["U0"].hazards[:, 0]
-    data = model.changes_of(indices.history_of(schedules, regions, 65))
+    data = changes_of(indices.history_of(schedules, regions, 65))
     truth = {name: np.array(value) for name, value in TRUTH.items()}
-    volatility = density.sum_to_zero(np.array([0.3, -0.2, 0.1, 0.4, 0.0]))
-    draw = {name: value[None] for name, value in (truth | {"volatility": volatility}).items()}
-    statistics = dict.fromkeys(("diverging", "n_steps", "energy"), np.zeros(1))
-    predictor = Predictor(data, density.as_groups(data, [draw | statistics])[0])
+    volatility = np.array([0.3, -0.2, 0.1, 0.4, 0.0, -0.6])
+    draw = {name: (DIMS[name], value) for name, value in truth.items()}
+    draws = xr.Dataset(draw | {"volatility": ("country", volatility)}).expand_dims(chain=1, draw=1)
+    predictor = Predictor(data, draws)
 
     def likelihood(data, volatility):
-        """The sampler's, less the volatilities' prior and with the constant that it drops."""
-        centred, spread = volatility - volatility.mean(), truth["volatility_spread"]
-        free = centred[:-1] - centred[-1] / (np.sqrt(len(centred)) + 1)
-        values = truth | {"shock": truth["shock"] * np.exp(volatility.mean())}
-        value = density._Likelihood(data)(values | {"free_volatility": free})[0]
-        value += free @ free / spread**2 / 2 + len(free) * np.log(spread)
-        return value - data.counts.sum() * np.log(2 * np.pi) / 2
+        return log_density(data, truth | {"volatility": volatility}).sum()
 
     for unit in (0, 4):
         rest, grid, sd = np.delete(volatility, unit), np.linspace(-3, 3, 200), 0.4 * (6 / 5) ** 0.5

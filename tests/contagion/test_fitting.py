@@ -7,7 +7,7 @@ from scipy.stats import bernoulli
 
 import bayes_demo as bd
 from bayes_demo.cli import main
-from bayes_demo.contagion import equations, sampler
+from bayes_demo.contagion import equations, sampling
 from bayes_demo.contagion.priors import DEFAULT_PRIORS, RIVAL_PRIORS
 from bayes_demo.contagion.terms import VARIANTS
 from bayes_demo.errors import BayesDemoWarning
@@ -63,14 +63,13 @@ def test_the_draws_match_the_posterior_worked_out_by_importance_sampling():
     study, terms = study_of(panel, dates, 8)
     priors = {name: default.prior for name, default in terms.default_priors().items()}
     world, starts = study.world, study.dates.central
-    chains = sampler.sample_hazard(world, starts, terms, priors, Sampling(390, 2, 1))
+    chains = sampling.sample_hazard(world, starts, terms, priors, Sampling(390, 2, 1))
 
     rng = np.random.default_rng(1)
     mu, sigma = np.array([list(prior.parameters.values()) for prior in priors.values()]).T
     proposals = rng.normal(mu, sigma, (100_000, len(mu)))
     proposals[:, 4] = np.exp(proposals[:, 4])
-    spells = sampler.compress(world, starts)
-    weights = softmax([sampler.log_likelihood(spells, point)[0].sum() for point in proposals])
+    weights = softmax([equations.log_likelihood(world, starts, x).sum() for x in proposals])
     assert 1 / np.sum(weights**2) > 400
     mean = weights @ proposals
     sd = np.sqrt(weights @ (proposals - mean) ** 2)
@@ -159,8 +158,8 @@ def test_a_variant_fits_with_its_own_parameters(variant):
 def test_a_fit_that_fails_is_repeated_with_more_care(monkeypatch):
     study, terms = study_of(*simulated_world(1, size=20), 1)
     priors = {name: default.prior for name, default in terms.default_priors().items()}
-    monkeypatch.setattr(sampler, "_EFFORTS", ((0.05, 20, 1), (0.85, 150, 2)))
-    chains = sampler.sample_hazard(
+    monkeypatch.setattr(sampling, "_EFFORTS", ((0.05, 20, 1), (0.85, 150, 2)))
+    chains = sampling.sample_hazard(
         study.world, study.dates.central, terms, priors, Sampling(300, 4, 1)
     )
     assert (chains.attempts, chains.converged, chains.parameters.shape[1]) == (2, True, 300)

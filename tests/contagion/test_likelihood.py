@@ -1,16 +1,19 @@
 import math
 
 import numpy as np
+import pymc as pm
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
+from scipy.stats import norm
 
 from bayes_demo import Prior, contagion_model
-from bayes_demo.contagion import equations, kernel
-from bayes_demo.contagion.sampling import Density
+from bayes_demo.contagion import equations
+from bayes_demo.contagion.model import likelihood_of
 from bayes_demo.contagion.simulation import simulate_starts
-from bayes_demo.contagion.spells import compress, half_worlds, log_likelihood
+from bayes_demo.contagion.spells import compress, half_worlds
+from bayes_demo.inference.priors import unnamed
 from tests.contagion.worlds import simulated_world, study_of
 
 
@@ -58,7 +61,7 @@ def test_the_array_formula_is_the_papers_sum():
 @given(st.integers(0, 10_000))
 def test_spells_give_the_direct_likelihood_and_its_gradient(seed):
     world, starts, parameters = random_world(seed)
-    by_country, gradient = log_likelihood(compress(world, starts), parameters)
+    by_country, gradient = likelihood_of(compress(world, starts))(parameters)
 
     def direct(point):
         return equations.log_likelihood(world, starts, point)
@@ -76,46 +79,38 @@ def test_a_held_out_country_is_not_scored_but_still_counts_as_a_neighbour():
     starts[0] = 1903
     expected = equations.log_likelihood(world, starts, parameters)
     expected[0] = 0
-    found, _ = log_likelihood(compress(world, starts, without=0), parameters)
+    found, _ = likelihood_of(compress(world, starts, without=0))(parameters)
     np.testing.assert_allclose(found, expected, atol=1e-10)
-
-
-@given(st.floats(-690, 690))
-def test_the_kernels_exponential_and_logarithm_are_the_librarys(x):
-    assert kernel.exp(x) == pytest.approx(math.exp(x), rel=1e-12, abs=0)
-    assert kernel.log(math.exp(x)) == pytest.approx(x, rel=1e-14, abs=1e-15)
 
 
 @pytest.mark.parametrize(
     ("variant", "priors"),
     [
-        (1, {}),
         (2, {}),
         (9, {}),
         (5, {"psi": Prior("Normal", mu=1, sigma=1), "contagion": Prior("HalfNormal", sigma=3)}),
     ],
 )
-def test_the_sampler_has_the_density_of_the_pymc_model(variant, priors):
+def test_the_models_density_is_the_direct_formulas_on_any_coordinates(variant, priors):
     panel, dates = simulated_world(1, size=15, access=0.5)
     model = contagion_model(panel, dates=dates, variant=variant, weighted=True, priors=priors)
     study, terms = study_of(panel, dates, variant, weighted=True)
     used = {name: default.prior for name, default in terms.default_priors().items()} | priors
-    density = Density(compress(study.world, study.dates.central), terms, used)
-    free = np.isin(terms.vector, terms.free)
-    positive = [value.name != rv.name for rv, value in model.rvs_to_values.items()][: free.sum()]
+    natural = model.replace_rvs_by_values([model[name] for name in terms.free])
+    evaluate = pm.compile(model.value_vars, [model.logp(), *natural], mode="FAST_COMPILE")
+    point = np.random.default_rng(1).normal(0, 0.3, len(terms.free))
+    density, *values = evaluate(*point)
 
-    def unconstrained(point):
-        values = density.parameters(point)[free]
-        return np.where(positive, np.log(np.abs(values)), values)
-
-    point = density.initial + np.random.default_rng(1).normal(0, 0.3, free.sum())
-    at = dict(zip(model.value_vars, unconstrained(point), strict=True))
-    jacobian = np.linalg.det(approx_fprime(point, unconstrained, 1e-7))
-    expected = model.logp().eval(at, mode="FAST_COMPILE") + np.log(abs(jacobian))
-    value, gradient = density(point)
-    assert value == pytest.approx(expected, abs=1e-5)
-    slopes = approx_fprime(point, lambda x: density(x)[0], 1e-7)
-    np.testing.assert_allclose(gradient, slopes, rtol=1e-4, atol=1e-3)
+    named = dict(zip(terms.free, values, strict=True))
+    vector = np.array([(terms.fixed | named)[name] for name in terms.vector])
+    slopes = approx_fprime(point, lambda x: np.array(evaluate(*x)[1:]), 1e-7)
+    expected = equations.log_likelihood(study.world, study.dates.central, vector).sum()
+    expected += np.linalg.slogdet(slopes)[1]
+    expected += sum(
+        pm.logp(unnamed(used[n]), x).eval(mode="FAST_COMPILE") for n, x in named.items()
+    )
+    expected -= np.log(norm.cdf(1)) * ("psi" in priors)  # Its prior is cut at 0.
+    assert density == pytest.approx(expected, abs=1e-5)
 
 
 def test_the_pymc_gradient_is_finite_in_the_years_before_any_start():

@@ -1,4 +1,8 @@
+from dataclasses import replace
+
 import numpy as np
+import pymc as pm
+import pytensor
 import pytest
 import xarray as xr
 from scipy import stats
@@ -6,12 +10,15 @@ from scipy import stats
 import bayes_demo as bd
 from bayes_demo.demography import survival
 from bayes_demo.demography.schedules import Schedule
-from bayes_demo.fertility import density, equations, model
+from bayes_demo.fertility import equations, model, sampling
+from bayes_demo.fertility.priors import OF_PROJECTION
 from bayes_demo.fertility.projection import forecast, indices
+from bayes_demo.fertility.projection.changes import changes_of
 from bayes_demo.inference.priors import merge_priors
-from bayes_demo.inference.sampling import UNCOMPILED
+from bayes_demo.inference.sampling import UNCOMPILED, Sampling
+from tests.fertility.reference import log_density
 
-PRIORS = merge_priors(model.PRIORS, None)
+PRIORS = merge_priors(OF_PROJECTION, None)
 BANDS = np.repeat([0, 1, 2], [15, 30, 21])
 TRUTH = {
     "decline": [0.03, 0.02, 0.012],
@@ -79,33 +86,38 @@ def ragged():
     return schedules, indices.history_of(schedules, regions, 65)
 
 
-def test_the_quick_density_is_the_pymc_models(ragged):
-    data = model.changes_of(ragged[1])
-    priors = PRIORS | {
-        "momentum": bd.Prior("StudentT", nu=4, mu=0.2, sigma=0.3),
-        "tail": bd.Prior("Normal", mu=0.5, sigma=0.5),
-        "decline": bd.Prior("Uniform", lower=0, upper=0.05),
-    }
-    target, reference = density.target(data, priors), model.build_model(data, priors)
-    logp = reference.compile_logp(**UNCOMPILED)
+def test_the_compiled_density_and_its_gradient_are_the_full_covariances(ragged):
+    data = changes_of(ragged[1])
+    built = pm.model.transform.conditioning.remove_value_transforms(model.build_model(data, PRIORS))
+    rng = np.random.default_rng(0)
+    point = {name: np.array(value, float) for name, value in TRUTH.items()}
+    point["volatility"] = rng.normal(0, 0.3, len(data.member))
+    [terms] = built.logp(built.observed_RVs, sum=False)
+    weights = rng.uniform(0.5, 2, data.change.shape[:3])
+    names = [name for name in point if name != "volatility_spread"]
+    slopes = pytensor.grad((weights * terms).sum(), [built.rvs_to_values[built[n]] for n in names])
+    evaluate = built.compile_fn(
+        [terms, *slopes], inputs=built.value_vars, on_unused_input="ignore", **UNCOMPILED
+    )
+    found, *slopes = evaluate(point)
+    np.testing.assert_allclose(found, log_density(data, point), rtol=1e-9, atol=1e-9)
+    for name, slope in zip(names, slopes, strict=True):
+        step = 1e-7 * rng.normal(size=slope.shape)
+        up, down = (log_density(data, point | {name: point[name] + h}) for h in (step, -step))
+        assert (slope * step).sum() == pytest.approx((weights * (up - down)).sum() / 2, rel=1e-4)
 
-    def by_pymc(u):
-        values = target.values(u)
-        values["volatility"] = values.pop("free_volatility")
-        return logp({reference.rvs_to_values[reference[k]].name: v for k, v in values.items()})
 
-    a, b = target.start + target.jitter * np.random.default_rng(0).normal(size=(2, target.size))
-    assert target(a)[0] - target(b)[0] == pytest.approx(by_pymc(a) - by_pymc(b), rel=1e-8)
-    numeric = [(target(a + h)[0] - target(a - h)[0]) / 2e-7 for h in 1e-7 * np.eye(target.size)]
-    assert target(a)[1] == pytest.approx(numeric, rel=1e-4, abs=1e-4)
-
-
-def test_shared_shocks_have_the_density_of_the_full_covariance():
-    region, values = np.array([0, 0, 0, 1, 1, 2]), np.random.default_rng(1).normal(size=6)
-    covariance = 0.7 * np.eye(6) + 0.3 * (0.4 + 0.6 * (region[:, None] == region))
-    totals, counts = np.bincount(region, values)[None], np.bincount(region)[None].astype(float)
-    found = model._nested_normal(values @ values, totals, counts, 0.3, 0.4).eval(**UNCOMPILED)
-    assert found == pytest.approx(stats.multivariate_normal(cov=covariance).logpdf(values))
+def test_simulated_changes_are_typical_of_the_density(ragged):
+    """The score of data drawn from a density has mean zero."""
+    data = changes_of(ragged[1])
+    point = {name: np.array(value, float) for name, value in TRUTH.items()}
+    point["volatility"] = np.zeros(len(data.member))
+    given = pm.do(model.build_model(data, PRIORS), point)
+    drawn = [replace(data, change=x) for x in pm.draw(given["change"], 40, 1, **UNCOMPILED)]
+    for name in ("shock", "spillover", "tail", "shared"):
+        up, down = (point | {name: point[name] * factor} for factor in (1.01, 0.99))
+        scores = [(log_density(each, up) - log_density(each, down)).sum() for each in drawn]
+        assert stats.ttest_1samp(scores, 0).pvalue > 0.001, name
 
 
 @pytest.fixture(scope="module")
@@ -113,8 +125,8 @@ def recovered():
     schedules, regions = simulated(60, 16, seed=2)
     seen = {code: schedule.observed(2009) for code, schedule in schedules.items()}
     history = indices.history_of(seen, regions, 65)
-    data = model.changes_of(history)
-    posterior, statistics = density.as_groups(data, [density.sample_chain(data, PRIORS, 250, [1])])
+    fit = sampling.Fit.of_projection(changes_of(history), PRIORS)
+    [(posterior, statistics)] = sampling.sample([fit], Sampling(250, 1, 1), "")
     assert not statistics["diverging"].any()
     return schedules, history, posterior
 
@@ -138,10 +150,9 @@ def test_simulated_futures_cover_what_the_equations_went_on_to_do(recovered):
 
 
 def test_each_parameter_moves_the_futures(ragged):
-    dims = {parameter.name: parameter.dims for parameter in model.PARAMETERS}
 
     def paths(**changed):
-        values = {name: (dims[name], value) for name, value in (TRUTH | changed).items()}
+        values = {name: (model.DIMS[name], value) for name, value in (TRUTH | changed).items()}
         known = xr.Dataset(values).expand_dims(chain=1, draw=20)
         return forecast.simulate(ragged[1], known, 40, [1]).paths
 
@@ -153,8 +164,7 @@ def test_each_parameter_moves_the_futures(ragged):
 
 def test_the_survival_of_a_draw_is_that_of_its_own_life_tables(ragged):
     schedules, history = ragged
-    dims = {parameter.name: parameter.dims for parameter in model.PARAMETERS}
-    known = xr.Dataset({name: (dims[name], value) for name, value in TRUTH.items()})
+    known = xr.Dataset({name: (model.DIMS[name], value) for name, value in TRUTH.items()})
     futures = forecast.simulate(history, known.expand_dims(chain=1, draw=1), 90, [1])
     assert np.isfinite(futures.paths).all()
     for code in ("U1", "U3", "U4"):
@@ -175,5 +185,5 @@ def test_annual_tables_are_averaged_in_fives_back_from_the_last():
 
 def test_the_builder_returns_a_plain_model(twelve):
     built = bd.mortality_projection_model(twelve, until=2000)
-    assert {variable.name for variable in built.free_RVs} == {*model.PRIORS, "volatility"}
+    assert {variable.name for variable in built.free_RVs} == {*OF_PROJECTION, "volatility"}
     assert len(built.coords["country"]) == 12

@@ -1,8 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
 
+from bayes_demo.fertility.priors import OF_IDEAL_SIZE
 from bayes_demo.fertility.regressions import ideal_size, variation
 from bayes_demo.inference.priors import merge_priors
 from bayes_demo.inference.sampling import UNCOMPILED
@@ -49,22 +51,15 @@ def test_the_rotated_surveys_have_the_density_of_country_effects():
         rng.uniform(0.5, 4, (6, 3)), columns=["tfr", "survival_labour", "ideal_children"]
     )
     table["code"] = list("ABACAB")
-    surveys, priors = ideal_size.Surveys.of(table), merge_priors(ideal_size.PRIORS, None)
+    surveys, priors = ideal_size.Surveys.of(table), merge_priors(OF_IDEAL_SIZE, None)
     logs = np.log(table.drop(columns="code").to_numpy())
     mean = 1.0 + (logs[:, :2] - logs[:, :2].mean(axis=0)) @ [0.7, -0.5]
     same = table["code"].to_numpy()[:, None] == table["code"].to_numpy()
     expected = stats.multivariate_normal(mean, 0.2**2 * (0.6 * np.eye(6) + 0.4 * same))
-    target, reference = ideal_size.target(surveys, priors), ideal_size.build_model(surveys, priors)
-    u = target.unconstrain(np.array([1.0, 0.7, -0.5, 0.2, 0.4]))
-
-    def by_pymc(u, **only):
-        point = dict(zip((v.name for v in reference.value_vars), u, strict=True))
-        return reference.compile_logp(**only, **UNCOMPILED)(point)
-
-    assert by_pymc(u, vars=reference.observed_RVs) == pytest.approx(expected.logpdf(logs[:, 2]))
-    assert target(u)[0] - target(u / 2)[0] == pytest.approx(by_pymc(u) - by_pymc(u / 2))
-    numeric = [(target(u + h)[0] - target(u - h)[0]) / 2e-6 for h in 1e-6 * np.eye(5)]
-    assert target(u)[1] == pytest.approx(numeric, rel=1e-5)
+    model = remove_value_transforms(ideal_size.build_model(surveys, priors))
+    point = dict(zip(OF_IDEAL_SIZE, [1.0, 0.7, -0.5, 0.2, 0.4], strict=True))
+    found = model.compile_logp(model.observed_RVs, **UNCOMPILED)(point)
+    assert found == pytest.approx(expected.logpdf(logs[:, 2]))
 
 
 def test_the_elasticities_of_ideal_family_size_are_recovered():
@@ -82,3 +77,4 @@ def test_the_elasticities_of_ideal_family_size_are_recovered():
     for name, truth in {"ideal_on_tfr": 0.7, "ideal_on_survival": -0.6}.items():
         assert truth - 0.4 < found.at[name, "low"] < truth < found.at[name, "high"] < truth + 0.4
     assert "not survivors, is above 99%" in repr(fit)
+    assert list(fit.to_arviz(stage="ideal_size", draws=5)["log_likelihood"]) == ["log_ideal"]

@@ -285,3 +285,18 @@ def test_crises_and_smooth_series_in_the_reference_panel(reference_data):
     assert (deaths["end"] - deaths["start"]).min() >= 15
     assert deaths.loc["KEN", "end"] > 1965
     assert table.loc[("cbr", "TCD"), "start"] > 1990
+
+
+def test_waves_drawn_again_for_arviz_are_those_of_the_fit(fit):
+    posterior = fit.to_arviz(countries="Famine", draws=100)["posterior"]
+    wave, last = posterior["wave"].sel(wave_state="height"), {"observation": -1}
+    saved = fit.draws["posterior"].sel(country="Famine", rate="cdr")
+    for again, kept in (
+        (wave, saved["last_wave"]),
+        (posterior["deviation"], saved["last_deviation"]),
+    ):
+        assert float(again[last].mean()) == pytest.approx(
+            float(kept.mean()), abs=0.25 * float(kept.std())
+        )
+        assert float(again[last].std()) == pytest.approx(float(kept.std()), rel=0.2)
+    assert np.array_equal(posterior["start_cdr"][..., 0], saved["start"][:, posterior["draw"]])

@@ -1,51 +1,18 @@
 """Fitting the projection, to all the data and to the data before a held-out span."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
-import pymc as pm
 import xarray as xr
 
 from bayes_demo.demography.schedules import Schedule
 from bayes_demo.errors import InputError
-from bayes_demo.fertility.model import build_model
-from bayes_demo.fertility.priors import OF_PROJECTION
 from bayes_demo.fertility.projection import forecast, indices
-from bayes_demo.fertility.projection.changes import Changes, changes_of
+from bayes_demo.fertility.projection.changes import changes_of
 from bayes_demo.fertility.projection.indices import History
+from bayes_demo.fertility.sampling import Fit
 from bayes_demo.inference.priors import Prior
-from bayes_demo.inference.sampling import Sampling, sample_nuts
-
-SAMPLER = "NUTS (nutpie)"
-_TUNE = 400
-
-type Drawn = tuple[xr.Dataset, xr.Dataset]  # The posterior, and the sampler's statistics.
-
-
-def sample(
-    build: Callable[..., pm.Model],
-    data: Any,
-    priors: Mapping[str, Prior],
-    sampling: Sampling,
-    *,
-    cores: int,
-) -> Drawn:
-    """A piece for `run_pieces`. Its chains run in threads, and share one compiled model."""
-    model = build(data, priors)
-    names = [variable.name for variable in model.free_RVs]
-    tree = sample_nuts(model, replace(sampling, workers=cores), tune=_TUNE, var_names=names)
-    statistics = tree["sample_stats"].to_dataset()[["diverging", "n_steps", "energy"]]
-    return tree["posterior"].to_dataset()[names].drop_attrs(), statistics.drop_attrs()
-
-
-def piece(
-    changes: Changes, priors: Mapping[str, Prior], sampling: Sampling, *stream: int
-) -> tuple[Any, ...]:
-    """The arguments of `sample` for a projection. `stream` keeps its random numbers apart."""
-    own = {name: priors[name] for name in OF_PROJECTION}
-    return build_model, changes, own, sampling.for_piece(*stream)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +47,8 @@ class Projection:
     def last_year(self) -> int:
         return int(max(schedule.ends[-1] for schedule in self.observed.values()))
 
-    def piece(self, priors: Mapping[str, Prior], sampling: Sampling) -> tuple[Any, ...]:
-        return piece(changes_of(self.history), priors, sampling, self.stream)
+    def fit(self, priors: Mapping[str, Prior]) -> Fit:
+        return Fit.of_projection(changes_of(self.history), priors, self.stream)
 
     def futures(
         self, posterior: xr.Dataset, paths: int, until: float, seed: int

@@ -17,9 +17,9 @@ from bayes_demo.arrays import FloatArray
 from bayes_demo.errors import InputError
 from bayes_demo.fertility.model import DIMS
 from bayes_demo.fertility.projection.changes import RESPONSES, Changes, band_pairs
-from bayes_demo.fertility.projection.fitting import Drawn, kept_draws, piece, sample
+from bayes_demo.fertility.projection.fitting import kept_draws
+from bayes_demo.fertility.sampling import Drawn, Fit, sample
 from bayes_demo.inference.diagnostics import parameter_table
-from bayes_demo.inference.execution import run_pieces
 from bayes_demo.inference.held_out import HeldOut, Refit
 from bayes_demo.inference.priors import Prior
 from bayes_demo.inference.sampling import Sampling
@@ -49,8 +49,8 @@ def held_out_countries(
 
     def refit(units: Sequence[str], sampling: Sampling) -> list[Refit]:
         places = [codes.index(unit) for unit in units]
-        pieces = [piece(data.without(unit), priors, sampling, 4, unit) for unit in places]
-        fits = run_pieces(sample, pieces, sampling, f"Refitting without {len(units)} countries")
+        rest = [Fit.of_projection(data.without(unit), priors, 4, unit) for unit in places]
+        fits = sample(rest, sampling, f"Refitting without {len(units)} countries")
         return [_scored(data, unit, drawn) for unit, drawn in zip(places, fits, strict=True)]
 
     return HeldOut(

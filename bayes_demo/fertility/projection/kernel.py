@@ -1,8 +1,8 @@
-"""The density of mortality shocks on one occasion, compiled, with its derivatives.
+"""The projection's mean and density as two compiled nodes, with their derivatives.
 
-A shock is its scale times sinh(tail * normal) / tail (Johnson's SU). The standard normals of an
-occasion share a regional and a global part, and each level is a rank-one update of the last.
-Arrays run by occasion and country. `d_x` is a derivative by x.
+As a graph of array operations they take a minute to compile, for each new size of the data.
+Arrays run by contrast, band, period and country, and an occasion is one of each of the first
+three. `d_x` is a derivative by x.
 """
 
 import math
@@ -21,7 +21,7 @@ _compiled = cached_kernel(
 
 
 @_compiled
-def _density(
+def _shock_density(
     surprise: FloatArray,
     scale: FloatArray,
     tail: FloatArray,
@@ -31,7 +31,9 @@ def _density(
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
     """The log density of each occasion, and its derivatives by the first four arguments.
 
-    `shares` are those of the variance that are regional and global.
+    A shock is its scale times sinh(tail * normal) / tail (Johnson's SU). The normals share a
+    regional and a global part, with these `shares` of the variance; each level is a rank-one
+    update of the last. Arrays run by occasion and country, except `seen`, which has no bands.
     """
     occasions, units = surprise.shape
     density, d_tail = np.empty(occasions), np.empty(occasions)
@@ -47,7 +49,8 @@ def _density(
     regional, world = shares[0], shares[1]
     local = 1 - regional - world
     for o in range(occasions):
-        shock, size, present, weight = surprise[o], scale[o], seen[o], tail[o]
+        shock, size, weight = surprise[o], scale[o], tail[o]
+        present = seen[o * 2 // occasions, o % seen.shape[1]]
         for u in range(units):
             stretched[u] = present[u] * weight * shock[u] / size[u]
             root[u] = math.sqrt(1 + stretched[u] * stretched[u])
@@ -101,10 +104,141 @@ def _density(
     return density, d_surprise, d_scale, d_tail, d_shares
 
 
-class ShockDensity(Kernel):
-    kernel, axes = _density, (1, 2, 2, 1, 2)
+@_compiled
+def _mean(
+    decline: FloatArray, male_lag: FloatArray, responses: FloatArray, predictors: FloatArray
+) -> FloatArray:
+    """`responses` run by predictor and band; the two drifts are for a whole period."""
+    mean = np.empty(predictors.shape[1:])
+    for contrast, band, period in np.ndindex(mean.shape[:3]):
+        row = mean[contrast, band, period]
+        row[:] = male_lag[band] if contrast else -decline[band]
+        for k in range(len(predictors)):
+            predictor, response = predictors[k, contrast, band, period], responses[k, band]
+            for u in range(len(row)):
+                row[u] += response * predictor[u]
+    return mean
+
+
+@_compiled
+def _mean_slopes(
+    d_mean: FloatArray, predictors: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    bands = d_mean.shape[1]
+    d_decline, d_lag, d_responses = (
+        np.zeros(bands),
+        np.zeros(bands),
+        np.zeros((len(predictors), bands)),
+    )
+    for contrast, band, period in np.ndindex(d_mean.shape[:3]):
+        row = d_mean[contrast, band, period]
+        if contrast:
+            d_lag[band] += _total(row)
+        else:
+            d_decline[band] -= _total(row)
+        for k in range(len(predictors)):
+            d_responses[k, band] += _dot(row, predictors[k, contrast, band, period])
+    return d_decline, d_lag, d_responses
+
+
+@_compiled
+def _density(
+    surprise: FloatArray,
+    spillover: FloatArray,
+    shock: FloatArray,
+    size: FloatArray,
+    tail: FloatArray,
+    shares: FloatArray,
+    seen: FloatArray,
+    region: IntArray,
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
+    """By occasion. A band's own shock is its surprise less what spills over from younger bands."""
+    _, bands, periods, units = surprise.shape
+    count = 2 * bands * periods
+    own, scale, tails = np.empty((count, units)), np.empty((count, units)), np.empty(count)
+    for o, (contrast, band, period) in enumerate(np.ndindex(surprise.shape[:3])):
+        tails[o] = tail[contrast]
+        for u in range(units):
+            own[o, u] = surprise[contrast, band, period, u]
+            scale[o, u] = shock[contrast, band] * size[period, u]
+        for young in range(band):
+            share = spillover[contrast, band * (band - 1) // 2 + young]
+            for u in range(units):
+                own[o, u] -= share * surprise[contrast, young, period, u]
+    found = _shock_density(own, scale, tails, shares, seen, region)
+    return found[0].reshape((2, bands, periods)), found[1], found[2], found[3], found[4]
+
+
+@_compiled
+def _density_slopes(
+    weights: FloatArray,
+    d_own: FloatArray,
+    d_scale: FloatArray,
+    d_tails: FloatArray,
+    d_each_share: FloatArray,
+    surprise: FloatArray,
+    spillover: FloatArray,
+    shock: FloatArray,
+    size: FloatArray,
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
+    d_surprise, d_spillover = np.zeros(surprise.shape), np.zeros(spillover.shape)
+    d_shock, d_size = np.zeros(shock.shape), np.zeros(size.shape)
+    d_tail, d_shares = np.zeros(2), np.zeros(2)
+    for o, (contrast, band, period) in enumerate(np.ndindex(surprise.shape[:3])):
+        weight = weights[contrast, band, period]
+        d_tail[contrast] += weight * d_tails[o]
+        _add(d_shares, weight, d_each_share[o])
+        d_shock[contrast, band] += weight * _dot(d_scale[o], size[period])
+        _add(d_size[period], weight * shock[contrast, band], d_scale[o])
+        _add(d_surprise[contrast, band, period], weight, d_own[o])
+        for young in range(band):
+            pair = band * (band - 1) // 2 + young
+            d_spillover[contrast, pair] -= weight * _dot(
+                d_own[o], surprise[contrast, young, period]
+            )
+            _add(d_surprise[contrast, young, period], -weight * spillover[contrast, pair], d_own[o])
+    return d_surprise, d_spillover, d_shock, d_size, d_tail, d_shares
+
+
+@_compiled
+def _total(values: FloatArray) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total
+
+
+@_compiled
+def _dot(first: FloatArray, second: FloatArray) -> float:
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
+
+
+@_compiled
+def _add(total: FloatArray, weight: float, values: FloatArray) -> None:
+    for i in range(len(total)):
+        total[i] += weight * values[i]
+
+
+class Mean(Kernel):
+    kernel, axes = _mean, (4,)
 
     def slopes(self, inputs: Any, results: Any, weights: Any) -> list[Any]:
-        _, d_surprise, d_scale, d_tail, d_shares = results
-        each = weights[:, None]
-        return [each * d_surprise, each * d_scale, weights * d_tail, (each * d_shares).sum(axis=0)]
+        return _MeanSlopes()(weights, inputs[3])
+
+
+class _MeanSlopes(Kernel):
+    kernel, axes = _mean_slopes, (1, 1, 2)
+
+
+class LogDensity(Kernel):
+    kernel, axes = _density, (3, 2, 2, 1, 2)
+
+    def slopes(self, inputs: Any, results: Any, weights: Any) -> list[Any]:
+        return _DensitySlopes()(weights, *results[1:], *inputs[:4])
+
+
+class _DensitySlopes(Kernel):
+    kernel, axes = _density_slopes, (4, 2, 2, 2, 1, 1)

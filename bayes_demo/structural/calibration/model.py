@@ -1,6 +1,7 @@
 """A structural model as a plain `pm.Model`, with the solver as a node of the graph."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from pytensor.graph.op import Op
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.inference import priors
+from bayes_demo.inference.priors import Prior
 from bayes_demo.structural.calibration.description import Parameter, StructuralModel, Values
 from bayes_demo.structural.calibration.discrepancy import DEGREES_OF_FREEDOM
 from bayes_demo.structural.calibration.sampler.density import Density, attempt
@@ -51,25 +53,25 @@ class Forecast(Op):
         outputs[0][0], outputs[1][0] = self.density.forecasts[:, :2].T.copy()
 
 
-def build_model(model: StructuralModel) -> pm.Model:
+def build_model(model: StructuralModel, start: Values | None = None) -> pm.Model:
     """The model whose posterior `calibrate` samples. The solver has no gradient.
 
     Each target `x` gives the data `x_data`, the deterministic `x_predicted` and the observed
     variable `x_observed`, all along `x_at` and in logarithms if the target is. `equilibrium` is a
     potential: 0, or minus infinity.
     """
-    density = Density(model)
+    density, create = Density(model), partial(_create, start)
     seen = density.observations
     coords = {dim: list(labels) for dim, labels in model.coords.items()}
     with pm.Model(coords=coords | {f"{k}_at": at for k, at in seen.labels().items()}) as built:
         # Scalars first, since a walk's step may be one of them.
         values = dict(model.fixed)
         for name, parameter in sorted(model.parameters.items(), key=lambda p: bool(p[1].dim)):
-            values[name] = _variable(model, name, parameter, values)
+            values[name] = _variable(create, name, parameter, values)
         sizes = list(density.known_sizes)
         unknown = density.unknown_sizes.parameters.items()
         for slot, (name, parameter) in zip(density.slots, unknown, strict=True):
-            sizes[slot] = priors.create(name, parameter.prior, lower=0.0)
+            sizes[slot] = create(name, parameter.prior, lower=0.0)
 
         solved = Solve(density)(*(values[name] for name in model.parameters))
         failed = pt.isnan(solved).any()
@@ -92,13 +94,20 @@ def build_model(model: StructuralModel) -> pm.Model:
     return built
 
 
-def _variable(model: StructuralModel, name: str, parameter: Parameter, values: Any) -> Any:
+def _create(start: Values | None, name: str, prior: Prior, **options: Any) -> Any:
+    if start is None:
+        return priors.create(name, prior, **options)
+    return priors.create_starting_at(start[name], name, prior, **options)
+
+
+def _variable(create: Callable[..., Any], name: str, parameter: Parameter, values: Any) -> Any:
     bounds = {"lower": parameter.lower, "upper": parameter.upper}
     if parameter.step is None or parameter.dim is None:
-        return priors.create(name, parameter.prior, dims=parameter.dim, **bounds)
-    first = priors.create(f"{name}_first", parameter.prior, **bounds)
-    pm.modelcontext(None).add_coord(f"{name}_step_to", list(model.coords[parameter.dim])[1:])
-    steps = pm.Normal(f"{name}_steps", dims=f"{name}_step_to")
+        return create(name, parameter.prior, dims=parameter.dim, **bounds)
+    first = create(f"{name}_first", parameter.prior, **bounds)
+    built = pm.modelcontext(None)
+    built.add_coord(f"{name}_step_to", built.coords[parameter.dim][1:])
+    steps = create(f"{name}_steps", Prior("Normal"), dims=f"{name}_step_to")
     step = values[parameter.step] if isinstance(parameter.step, str) else parameter.step
     walk = step * pt.concatenate([pt.zeros(1), pt.cumsum(steps)])
     path = first * pt.exp(walk) if parameter.lower == 0 else first + walk
@@ -131,9 +140,7 @@ def point_at(density: Density, scores: FloatArray) -> dict[str, FloatArray]:
 
 def starting_at_the_mode(model: StructuralModel) -> pm.Model:
     """The priors' centres, where PyMC would start, may have no equilibrium or an absurd one."""
-    built, density = build_model(model), Density(model)
+    density = Density(model)
     with np.errstate(all="ignore"):
         best = find_modes(density, np.random.default_rng(0))[0]
-    for name, value in point_at(density, best.point).items():
-        built.set_initval(built[name], value)
-    return built
+    return build_model(model, point_at(density, best.point))

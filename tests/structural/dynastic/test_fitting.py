@@ -150,3 +150,11 @@ def test_the_shipped_specification_lists_the_defaults(request):
     ]
     defaults = default_priors(fitting.build(), *others) | hypotheses.PRIORS
     assert written["priors"] == {name: default.prior for name, default in defaults.items()}
+
+
+def test_a_later_stage_goes_to_arviz_with_its_own_variables(fit):
+    tree = fit.to_arviz(stage="france_child_cost", draws=3)
+    assert set(tree["log_prior"]) == {f"france_child_cost_ratio_{n}" for n in ("first", "steps")}
+    assert tree["posterior"].sizes["draw"] == 3
+    with pytest.raises(bd.InputError, match="Valid: sweden"):
+        fit.model(stage="norway")

@@ -43,7 +43,8 @@ class TransportStep(BlockedStep):
     def step(self, point: Mapping[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         self._advance()
         scores, gaps = self._chain.state()
-        return point_at(self._chain.density, scores), [{"scores": scores, "gaps": gaps}]
+        values = point_at(self._chain.density, scores)
+        return {name: values[name] for name in point}, [{"scores": scores, "gaps": gaps}]
 
 
 def draw(chain: Chain, advance: Callable[[], None], draws: int) -> Run:

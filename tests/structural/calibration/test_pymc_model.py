@@ -53,3 +53,12 @@ def test_pymcs_own_sampler_runs_and_rejects_what_has_no_equilibrium():
     intercept = tree["posterior"]["intercept"].values
     assert 0.9 < intercept.max() <= 1.0
     np.testing.assert_allclose(tree["posterior"]["y_predicted"][..., 0], intercept)
+
+
+def test_the_step_method_gives_pymc_the_values_that_are_saved(monkeypatch):
+    traces, sample = [], pm.sample
+    monkeypatch.setattr(pm, "sample", lambda *a, **k: traces.append(sample(*a, **k)) or traces[-1])
+    fit = bd.calibrate(toys.everything(), draws=10, chains=1, seed=1, workers=1, progress=False)
+    bridged = fit.to_arviz()["posterior"]
+    for name, values in traces[-1]["posterior"].data_vars.items():
+        np.testing.assert_allclose(values, bridged[name])
