@@ -14,15 +14,14 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.model.transform.conditioning import remove_value_transforms
 
 import bayes_demo as bd
 from bayes_demo.contagion.equations import at_risk, half_world_weights
 from bayes_demo.contagion.fitting import NEEDS
-from bayes_demo.contagion.model import build_model, create_parameter
 from bayes_demo.contagion.result import ContagionPosterior
-from bayes_demo.contagion.sampling import Density
-from bayes_demo.contagion.spells import compress
 from bayes_demo.inference.inputs import as_panel
+from bayes_demo.inference.priors import create
 
 
 def direct_model(fit: ContagionPosterior) -> pm.Model:
@@ -31,7 +30,10 @@ def direct_model(fit: ContagionPosterior) -> pm.Model:
     started = world.weights * (starts[:, None] < world.years)
     risk = at_risk(world, starts)
     with pm.Model() as model:
-        value = terms.fixed | {n: create_parameter(n, prior) for n, prior in fit.priors.items()}
+        value = terms.fixed | {
+            name: create(name, prior, lower=0.0 if name == "psi" else None)
+            for name, prior in fit.priors.items()
+        }
         layers = zip(terms.proximities, np.moveaxis(world.proximities, -1, 0), strict=True)
         closeness = pt.exp(sum(value[name] * layer for name, layer in layers))
         exposure = (closeness[:, :, None] * started[None, :, :]).sum(axis=1)[risk]
@@ -68,24 +70,18 @@ def main() -> None:
         rivals=False,
     )
     world, terms = fit._outcomes.world, fit._terms
-    spells = compress(world, fit._outcomes.starts)
-    density = Density(spells, terms, fit.priors)
-    point = density.initial + 0.3
-    values = density.parameters(point)
-    unconstrained = np.where(np.array(terms.vector) == "psi", np.log(np.abs(values)), values)
-
+    models = {"direct formula, in PyMC": direct_model(fit), "contagion_model": fit.model()}
+    values = fit.draws["posterior"].isel(chain=0, draw=0)
     times, results = {}, []
-    models = {
-        "direct formula, in PyMC": direct_model(fit),
-        "contagion_model, in PyMC": build_model(spells, terms, fit.priors),
-    }
     for name, model in models.items():
-        function = model.logp_dlogp_function(ravel_inputs=True, mode="NUMBA")
-        function.set_extra_values({})
-        results.append(np.append(*function(unconstrained)))
-        times[name] = seconds_per_call(function, unconstrained)
+        plain = remove_value_transforms(model)
+        function = plain.logp_dlogp_function(
+            [plain.rvs_to_values[plain[n]] for n in terms.free], ravel_inputs=True
+        )
+        point = np.array([values[name] for name in terms.free])
+        results.append(np.append(*function(point)))
+        times[name] = seconds_per_call(function, point)
     np.testing.assert_allclose(*results, rtol=1e-8)
-    times["fit_contagion's sampler"] = seconds_per_call(density, point)
 
     print(f"{len(world.first)} countries, {len(world.years)} years, variant {arguments.variant}")
     for name, seconds in times.items():

@@ -1,4 +1,4 @@
-"""Draw the figures that open the manual's pages, other than those on dating.
+"""Draw the figures that open the README and the manual's pages.
 
 Usage: python scripts/draw_figures.py POSTERIOR...
 
@@ -16,6 +16,7 @@ import bayes_demo as bd
 
 FIGURES = Path(__file__).parents[1] / "docs" / "figures"
 SHOWN = {
+    "transition": "Sweden",
     "contagion": "rivals",
     "comparison": "ranking",
     "fertility": "Nigeria",

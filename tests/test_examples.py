@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+import bayes_demo as bd
 from bayes_demo.inference.sampling import Sampling
 
 ROOT = Path(__file__).parents[1]
@@ -12,13 +13,33 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 SMALL_DRAWS = 40
 
 
-def examples(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+def examples(page, fence="python"):
+    return re.findall(rf"^```{fence}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def users_files():
+    """What the slower examples, which are fenced as `py`, suppose the reader to have."""
+    panel = bd.bundled().select("SWE")
+    rates = panel.frame[["code", "year", "cbr", "cdr", "tfr"]].rename(columns={"code": "country"})
+    rates[["country", "year", "tfr"]].dropna().to_csv("tfr.csv", index=False)
+    rates[["country", "year", "cbr"]].dropna().to_excel("parishes.xlsx", index=False)
+    by_sex = panel.tables["life_tables"].query("not projection").rename(columns={"code": "country"})
+    by_sex = by_sex.pivot(index=["country", "year", "age"], columns="sex", values="mx")
+    by_sex.add_prefix("mx_").to_csv("mx.csv")
+    return {"bd": bd, "a_dataframe": rates[["country", "year", "cdr"]].dropna()}
+
+
+QUICK = [pytest.param(page, "python", id=page.stem) for page in PAGES if examples(page)]
+SLOW = [
+    pytest.param(page, "py(?:thon)?", id=f"all of {page.stem}", marks=pytest.mark.tutorials)
+    for page in PAGES
+    if examples(page, "py") and page.stem != "download"  # That one needs the publishers.
+]
 
 
 @pytest.mark.filterwarnings("ignore::bayes_demo.errors.BayesDemoWarning")
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.stem)
-def test_the_examples_run(page, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("page", "fence"), QUICK + SLOW)
+def test_the_examples_run(page, fence, tmp_path, monkeypatch):
     checked = Sampling.checked
 
     def small(**options):
@@ -28,8 +49,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.setattr(Sampling, "checked", small)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "models").symlink_to(ROOT / "models")
-    names = {"__name__": "example"}
-    for example in examples(page):
+    names = {"__name__": "example"} | ({} if fence == "python" else users_files())
+    for example in examples(page, fence):
         exec(compile(example, str(page), "exec"), names)
 
 

@@ -119,7 +119,7 @@ def _run(
 
 def vectors(draws: xr.Dataset, terms: Terms) -> FloatArray:
     """(chain, draw, parameter), from draws under the model's names or under those of `terms`."""
-    columns: dict[str, Any] = terms.fixed | {name: draws[name].to_numpy() for name in draws}
+    columns: dict[str, Any] = terms.fixed | {str(name): draws[name].to_numpy() for name in draws}
     for kind, labels in terms.effects_by_kind.items():
         if kind in columns:
             columns |= {f"{kind}[{label}]": columns[kind][..., i] for i, label in enumerate(labels)}

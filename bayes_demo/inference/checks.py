@@ -81,7 +81,8 @@ def _least_converged(posterior: xr.Dataset) -> Elements:
 def _flat(draws: xr.Dataset, elements: Elements) -> xr.Dataset:
     """ArviZ wants names that a tree can hold, so they are numbers until the titles go on."""
     parts = [draws[name].sel(place, drop=True) for name, place in elements.values()]
-    return xr.Dataset({str(i): part.reset_coords(drop=True) for i, part in enumerate(parts)})
+    flat = xr.Dataset({str(i): part.reset_coords(drop=True) for i, part in enumerate(parts)})
+    return flat.assign_coords({dim: np.arange(size) for dim, size in flat.sizes.items()})
 
 
 @styled

@@ -13,12 +13,12 @@ interval=0.9, workers=None, progress=True, scheduler=None, checkpoint=None)`
     `calibrate(NAME, ...)` and the command call it. It builds its models, passes them through
     `stages.configure`, samples each with `stages.run_stage` (`carried=` hands a later stage the
     draws of an earlier one), and returns `restore(stages.assemble(NAME, ...))`.
-    `api.calibrate_own` is the shortest example.
+    `calibration.fitting.calibrate_own` is the shortest example.
 `restore(tree)`
-    The result: a subclass of `result.Calibration`. The base class already gives the summary,
-    identification, fit, band and experiment tables, their figures and a report. Extend
-    `_findings`, `_figures`, `_tables` and `_model_sections`; supply `_rebuild` so that a loaded
-    result can run new counterfactuals and the refits of `compare`.
+    The result: a subclass of `calibration.result.Calibration`, told by the `Narrator` of the
+    model's `report.py`. The base class already gives the summary, identification, fit, band and
+    experiment tables, and their figures. Extend `_figures` and `_tables`; supply `_rebuild` so that
+    a loaded result has its model, for new counterfactuals, PyMC and the refits of `compare`.
 """
 
 BUILT_IN = ("growth", "mortality", "dynastic", "unified")

@@ -4,8 +4,6 @@ The saved groups serve as they are. Solving again would be slow, and for a later
 of its draws was made under another draw of the first.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 import xarray as xr
 
@@ -30,16 +28,13 @@ def sampled_stage(tree: xr.DataTree, model: StructuralModel, draws: int | None) 
     def targets(group: str, suffix: str) -> xr.Dataset:
         saved = tree[group].to_dataset()[list(model.targets)]
         saved = thinned(saved, draws) if "draw" in saved.dims else saved
-        if group == "log_likelihood":  # It is saved per unit of the data, not of their logarithms.
-            observed = tree["observed_data"]
-            found = {
-                k: saved[k] + np.log(observed[k]) if log else saved[k] for k, log in logs.items()
-            }
-        else:
-            found = {k: np.log(saved[k]) if log else saved[k] for k, log in logs.items()}
-        return xr.Dataset({f"{name}_{suffix}": each for name, each in found.items()})
+        for name in (name for name, target in model.targets.items() if target.log):
+            if group == "log_likelihood":  # It is saved per unit of the data, not of their logs.
+                saved[name] = saved[name] + np.log(tree["observed_data"][name])
+            else:
+                saved[name] = np.log(saved[name])
+        return saved.rename({name: f"{name}_{suffix}" for name in model.targets})
 
-    logs: Mapping[str, bool] = {name: target.log for name, target in model.targets.items()}
     posterior = parameters(thinned(tree["posterior"].to_dataset(), draws))
     groups = ("observed_data", "posterior_predictive", "log_likelihood")
     known = {group: targets(group, "observed") for group in groups}
