@@ -14,7 +14,7 @@ from bayes_demo.contagion.kernel import Access, LogProbability
 from bayes_demo.contagion.spells import Spells
 from bayes_demo.contagion.terms import Terms
 from bayes_demo.inference.priors import Prior, create, support
-from bayes_demo.inference.sampling import UNCOMPILED
+from bayes_demo.inference.sampling import COMPILING, UNCOMPILED
 
 # Who had started when, and how near: the arguments of `Access`, in its order.
 _EXPOSURE = (
@@ -96,7 +96,9 @@ def likelihood_of(spells: Spells) -> Callable[[FloatArray], tuple[FloatArray, Fl
     data = {name: pytensor.shared(array, borrow=True) for name, array in data_of(spells).items()}
     log_odds = _log_odds(data, vector[:count], vector[count], vector[count + 1 :])
     by_row = _log_probability(data["starts"], log_odds, data["years_at_risk"])
-    evaluate = pytensor.function([vector], [by_row, pt.grad(by_row.sum(), vector)], **UNCOMPILED)
+    with COMPILING:
+        gradient = pt.grad(by_row.sum(), vector)
+        evaluate = pytensor.function([vector], [by_row, gradient], **UNCOMPILED)
 
     def likelihood(parameters: FloatArray) -> tuple[FloatArray, FloatArray]:
         terms, gradient = evaluate(np.ascontiguousarray(parameters))

@@ -17,7 +17,7 @@ from pymc.model.transform.optimization import freeze_model
 from scipy.optimize import approx_fprime
 
 from bayes_demo.arrays import FloatArray
-from bayes_demo.inference.sampling import Sampling, sample_with_step
+from bayes_demo.inference.sampling import COMPILING, Sampling, sample_with_step
 
 
 class Compiled:
@@ -33,6 +33,7 @@ class Compiled:
         self.model = model
         self._frozen = freeze_model(model)  # It keeps the functions that start and record a run.
         self.visited: list[FloatArray] = []  # By the last run.
+        self(self.origin)  # Numba compiles at the first call.
 
     @property
     def origin(self) -> FloatArray:
@@ -92,7 +93,8 @@ def compiled(key: Hashable, build: Callable[[], pm.Model]) -> Compiled:
     """The model that `key` stands for. Each thread has its own, since data are set in it."""
     kept = _place(threading.get_ident(), key)
     if not kept:
-        kept.append(Compiled(build()))
+        with COMPILING:
+            kept.append(Compiled(build()))
     return kept[0]
 
 

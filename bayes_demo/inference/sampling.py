@@ -3,8 +3,9 @@
 import os
 import secrets
 import sys
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,8 @@ from bayes_demo.inference import options
 
 # For graphs that are evaluated a few times or do no arithmetic: compiling would cost more.
 UNCOMPILED = {"mode": "FAST_COMPILE"}
+# PyTensor's rewriters are shared, so threads that compile at once get other graphs and roundings.
+COMPILING = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -139,10 +142,15 @@ def sample_with_step(
     """
     per_chain = tune + sampling.draws
     done = 0
-    with progress_bar(label, sampling.chains * per_chain, sampling.progress) as advance:
+    with (
+        progress_bar(label, sampling.chains * per_chain, sampling.progress) as advance,
+        ExitStack() as until_first_draw,
+    ):
+        until_first_draw.enter_context(COMPILING)
 
         def count(trace: Any, draw: Any) -> None:
             nonlocal done
+            until_first_draw.close()
             if done != draw.chain * per_chain + draw.draw_idx:
                 raise _Interrupted
             done += 1

@@ -116,7 +116,7 @@ def test_a_comparison_on_one_series_says_how_rough_its_errors_are(monkeypatch):
     assert "come from 4 long runs" in repr(result)
     gaps = (toy.exact_scores(VALUES, 1.0) - toy.exact_scores(VALUES, 3.0)).reshape(4, 15).sum(1)
     assert result.summary()["diff_se"][1] == pytest.approx(2 * gaps.std(ddof=1), rel=0.03)
-    assert "u000 ... u014" in set(result._differences().frame["held out"])
+    assert "u000 ... u014" in set(result._chapter(0.9).sections[1].blocks[0].frame["held out"])
 
 
 def test_units_with_a_high_pareto_k_are_refitted_or_else_flagged():

@@ -46,7 +46,7 @@ def fits(pytestconfig):
     for name, own in written["models"].items():
         arguments = parse_specification(written["shared"] | own, name)[1]
     panel = bd.bundled().select("SWE,NOR,FRA,GHA,KEN,IND,BGD,BRA,MEX,JPN")
-    arguments |= QUICK | {"chains": 1, "draws": 80, "countries": "SWE", "priors": None}
+    arguments |= QUICK | {"chains": 1, "draws": 400, "countries": "SWE", "priors": None}
     wrong = {"priors": {"momentum": bd.Prior("Normal", mu=3, sigma=0.02)}}
     return [bd.effective_fertility(panel, **arguments | own) for own in ({}, wrong)]
 
@@ -63,7 +63,7 @@ def test_reweighting_agrees_with_a_refit(fits):
     units = held_out.observations["unit"].unique()
     scores = np.array([reweighted_score(held_out.log_likelihood(unit)) for unit in units])
     best = scores[:, 2].argmin()
-    (refit,) = held_out.refit([units[best]], Sampling(80, 1, 1))
+    (refit,) = held_out.refit([units[best]], Sampling(400, 1, 1))
     assert direct_score(refit.log_likelihood)[0] == pytest.approx(scores[best, 0], abs=1)
     assert not refit.converged
 

@@ -98,10 +98,10 @@ def test_effects_of_time_and_region_are_recovered_and_saved(tmp_path):
     assert path[59] - path[19] == pytest.approx(3, abs=1.2)
 
     model = bd.contagion_model(panel, **options)
-    point = {name: float(draws[name][0, 0]) for name in fit._terms.free}
+    point = fit.to_arviz(draws=4)["posterior"].isel(chain=0, draw=0)
     world = replace(outcomes.world, weights=outcomes.world.weights + 1)  # Else access is 0 / 0.
     direct = equations.log_likelihood(world, outcomes.starts, fit._vectors("posterior")[0, 0])
-    at = {value: point[value.name] for value in model.value_vars}
+    at = {value: point[value.name].to_numpy() for value in model.value_vars}
     assert model.datalogp.eval(at, mode="FAST_COMPILE") == pytest.approx(direct.sum())
     fit.save(tmp_path / "fit.nc")
     assert repr(bd.load(tmp_path / "fit.nc")) == repr(fit)

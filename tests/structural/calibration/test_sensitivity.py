@@ -4,25 +4,26 @@ import pytest
 from scipy import special, stats
 
 import bayes_demo as bd
+from bayes_demo.inference.narrator import Narrator
 from bayes_demo.inference.sampling import Sampling
 from bayes_demo.structural.calibration import sensitivity
-from bayes_demo.structural.calibration.result import Calibration
+from bayes_demo.structural.calibration.report import shared_findings
+from bayes_demo.structural.calibration.result import Calibration, Headline
 from tests.structural.calibration import toys
 
 
 class Line(Calibration):
-    _borrowed_priors = "The priors are borrowed"
-
     def _headlines(self):
         slope = self.draws["posterior"]["slope"]
         return {
-            "the slope": sensitivity.Headline(slope, ".1f", ("line",)),
-            "a rough figure": sensitivity.Headline(1.0, ".1f", ("line",), precise=False),
+            "the slope": Headline(slope, ".1f", ("line",)),
+            "a rough figure": Headline(1.0, ".1f", ("line",), precise=False),
         }
 
 
 def fit_line(sensitivity=False, **settings):
-    return Line(bd.calibrate(toys.line(), **settings).draws)
+    narrator = Narrator(lambda fit, interval: shared_findings(fit, "The priors are borrowed"))
+    return Line(bd.calibrate(toys.line(), **settings).draws)._told_by(narrator)
 
 
 @pytest.mark.parametrize("family", ["Normal", "LogNormal", "LogitNormal"])
