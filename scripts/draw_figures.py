@@ -3,7 +3,7 @@
 Usage: python scripts/draw_figures.py POSTERIOR...
 
 Each POSTERIOR comes from its page's command, with `--seed 1` and no data. That of the comparison
-is `bayes-demo compare models/compare_contagion.toml`.
+is `bayes-demo compare models/compare_contagion.toml`, and that of dates is the README's.
 """
 
 import io

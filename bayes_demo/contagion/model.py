@@ -34,7 +34,8 @@ def data_of(spells: Spells) -> dict[str, np.ndarray]:
 def build_model(spells: Spells, terms: Terms, priors: Mapping[str, Prior]) -> pm.Model:
     """The parameters have the names of `terms`, except that effects of a kind are one vector."""
     dims = {"covariates": ("covariate", "row"), "years_at_risk": "row", "starts": "row"}
-    with pm.Model(coords={"covariate": terms.covariates}) as model:
+    coords = {"covariate": terms.covariates, "row": range(len(spells.years))}
+    with pm.Model(coords=coords) as model:
         data = {k: pm.Data(k, array, dims=dims.get(k)) for k, array in data_of(spells).items()}
         value = terms.fixed | _parameters(terms, priors)
         kinds = dict.fromkeys(map(terms.prior_name, terms.covariates))

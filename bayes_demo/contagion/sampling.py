@@ -62,7 +62,7 @@ def sample_hazard(
     spells = compress(world, starts, without)
     used = tuple((name, priors[name]) for name in terms.default_priors())
     density = nuts.compiled((terms, used), lambda: build_model(spells, terms, priors))
-    pm.set_data(data_of(spells), model=density.model)
+    pm.set_data(data_of(spells), model=density.model, coords={"row": range(len(spells.years))})
     mode, covariance = _laplace(density)
     # A run too short to reach the required ESS is a quick look, which repeating cannot rescue.
     can_converge = sampling.chains > 1 and sampling.chains * sampling.draws >= 2 * MIN_ESS

@@ -19,8 +19,8 @@ REPLICATES = 40
 CAPTIONS = {
     "ranks": "The parameters that the chains agree on least. Each line is one chain's ranks among "
     "all draws, less an even spread. Chains that agree wander about zero; a small p, with black "
-    "dots, marks one that strays further than chance explains. With one chain, or one that is "
-    "stuck, the draws are shown in order instead: they should look like noise.",
+    "dots, marks one that strays, as the worst of many parameters may by chance. With one chain, "
+    "or one that is stuck, the draws are shown in order instead: they should look like noise.",
     "prior_posterior": "The same parameters before and after the data. A posterior that looks like "
     "its prior has learnt little; one far out in the prior's tail is in conflict with it.",
     "predictive": "The share of values below each level, in the data (black) and in data simulated "
