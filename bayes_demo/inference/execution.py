@@ -47,14 +47,17 @@ def run_pieces(
     label: str,
     *,
     keep_going: bool = False,
+    store: Callable[[Any], Any] = lambda result: result,
 ) -> list[Any]:
     """The result of each piece, in order.
 
     A piece that raises does not stop the others. Once they are done and saved its error is raised,
-    or with `keep_going` returned as a `Failure`. Pieces and results must pickle.
+    or with `keep_going` returned as a `Failure`. Pieces and results must pickle. Each result goes
+    to `store` as it comes, and only what that returns is held.
     """
     files = [_checkpoint_file(function, piece, sampling.checkpoint) for piece in pieces]
-    results = {i: found for i, file in enumerate(files) if (found := _restore(file)) is not None}
+    restored = enumerate(map(_restore, files))
+    results = {i: store(found) for i, found in restored if found is not None}
     waiting = {i: piece for i, piece in enumerate(pieces) if i not in results}
     if results:
         label += f" (resuming: {len(results)} of {len(pieces)} pieces were finished)"
@@ -63,10 +66,11 @@ def run_pieces(
     alone = len(pieces) == len(waiting) == 1 and sampling.scheduler is None
     with progress_bar(label, len(waiting), sampling.progress and not alone) as advance:
         for i, result in run(function, waiting, sampling) if waiting else ():
-            results[i] = result
-            if (file := files[i]) and not isinstance(result, Failure):
-                with atomic_path(file) as scratch:
-                    scratch.write_bytes(pickle.dumps(result))
+            failed = isinstance(result, Failure)
+            if (file := files[i]) and not failed:
+                with atomic_path(file) as scratch, scratch.open("wb") as stream:
+                    pickle.dump(result, stream, pickle.HIGHEST_PROTOCOL)
+            results[i] = result if failed else store(result)
             advance()
     ordered = [results[i] for i in range(len(pieces))]
     for result in ordered:

@@ -6,6 +6,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
+import h5py
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -13,6 +15,7 @@ import xarray as xr
 from bayes_demo import __version__
 from bayes_demo.errors import InputError
 from bayes_demo.files import PathLike, atomic_path
+from bayes_demo.inference import on_disk
 from bayes_demo.inference.priors import Prior, to_dict
 
 FORMAT_VERSION = 2
@@ -20,6 +23,7 @@ FORMAT_ATTRIBUTE = "bayes_demo_format"
 
 _LIBRARIES = ("pymc", "arviz", "pytensor", "numba", "numpy", "pandas")
 _TABLE_PREFIX = "table_"
+_CHUNKS_AT_ONCE = 16
 
 
 def assemble(
@@ -95,26 +99,81 @@ def _as_json(value: object) -> Any:
 
 
 def write_tree(path: PathLike, tree: xr.DataTree) -> None:
+    large = _large_variables(tree)
+    rest = _with_variables(tree, dict.fromkeys(large))
     encoding = {
         node.path: {
             name: {"zlib": True, "complevel": 1, "shuffle": True}
             for name, variable in node.data_vars.items()
             if variable.dtype.kind in "fi" and variable.size > 1000
         }
-        for node in tree.subtree
+        for node in rest.subtree
     }
     with atomic_path(path) as scratch:
         scratch.touch()  # Fails in plain words where HDF5 would not.
-        tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+        rest.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+        with h5netcdf.File(scratch, "a") as file:
+            for (group, name), variable in large.items():
+                _write_in_slabs(file[group], name, variable)
+
+
+def _write_in_slabs(group: Any, name: str, variable: xr.Variable) -> None:
+    """xarray would read all of it first."""
+    for dim, size in variable.sizes.items():
+        if dim not in group.dimensions:
+            group.dimensions[dim] = size
+    chunks = on_disk.chunks_of(variable)
+    target = group.create_variable(
+        name, variable.dims, variable.dtype, fillvalue=np.nan, chunks=chunks, compression="gzip",
+        compression_opts=1, shuffle=True,
+    )  # fmt: skip
+    target.attrs.update(variable.attrs)
+    step = _CHUNKS_AT_ONCE * chunks[on_disk.UNITS]
+    for first in range(0, variable.shape[on_disk.UNITS], step):
+        target[:, :, first : first + step] = variable[:, :, first : first + step].to_numpy()
+
+
+def _large_variables(tree: xr.DataTree) -> dict[tuple[str, str], xr.Variable]:
+    """By group and name, the draws that stay on disk. None if the whole tree fits in memory."""
+    if tree.nbytes <= on_disk.MOST_IN_MEMORY:
+        return {}
+    return {
+        (node.path, str(name)): variable
+        for node in tree.subtree
+        for name, variable in node.data_vars.variables.items()
+        if on_disk.has_units(variable)
+    }
+
+
+def _with_variables(
+    tree: xr.DataTree, changes: Mapping[tuple[str, str], xr.Variable | None]
+) -> xr.DataTree:
+    """A copy with some variables replaced, or for None left out."""
+    groups = {node.path: node.to_dataset(inherit=False) for node in tree.subtree}
+    for (path, name), new in changes.items():
+        old = groups[path]
+        groups[path] = old.drop_vars(name) if new is None else old.assign({name: new})
+    return xr.DataTree.from_dict(groups)
+
+
+def _open(file: Path) -> xr.DataTree:
+    with xr.open_datatree(file, engine="h5netcdf") as opened:
+        large = _large_variables(opened)
+        rest = _with_variables(opened, dict.fromkeys(large)).load()
+    if not large:
+        return rest
+    held = h5py.File(file)  # xarray would reopen the path, which by then may hold another run.
+    lazy = {(g, name): on_disk.lazily(like, [held[g][name]]) for (g, name), like in large.items()}
+    return _with_variables(rest, lazy)
 
 
 def read_tree(path: PathLike) -> xr.DataTree:
-    """The whole tree, in memory, so that the file can be overwritten afterwards."""
+    """A large fit's draws are read when they are used, from the file as it was when opened."""
     file = Path(path)
     if not file.is_file():
         raise InputError(f"{file}: no such file. Give the posterior.nc that a run wrote.")
     try:
-        tree = xr.load_datatree(file, engine="h5netcdf")
+        tree = _open(file)
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise InputError(f"{file}: {_why_unreadable(file)}") from error
     found = tree.attrs.get(FORMAT_ATTRIBUTE)

@@ -27,6 +27,7 @@ from bayes_demo.transition.series import SeriesSet
 
 type Values = dict[str, FloatArray]
 
+_READ_AT_ONCE = 32  # Countries.
 _CURVE_DRAWS = 1000  # Where there are no waves, and the trend is the curve.
 
 
@@ -51,12 +52,21 @@ class Estimates:
 
     def _draws(self, s: int) -> dict[str, np.ndarray]:
         rate, country = divmod(s, len(self.series.codes))
-        return {name: draws[:, :, country, rate] for name, draws in self._by_series.items()}
+        place = country % _READ_AT_ONCE
+        return {name: own[:, :, place, rate] for name, own in self._block(country - place).items()}
+
+    def _block(self, first: int) -> dict[str, np.ndarray]:
+        """The draws of some neighbouring countries, which may have to come from disk."""
+        if (block := self._last_read.get(first)) is None:
+            variables, own = self.posterior.variables.items(), slice(first, first + _READ_AT_ONCE)
+            block = {str(n): v[:, :, own].to_numpy() for n, v in variables if v.dims == BY_SERIES}
+            self._last_read.clear()
+            self._last_read[first] = block
+        return block
 
     @cached_property
-    def _by_series(self) -> dict[str, np.ndarray]:
-        variables = self.posterior.variables.items()
-        return {str(name): v.to_numpy() for name, v in variables if v.dims == BY_SERIES}
+    def _last_read(self) -> dict[int, dict[str, np.ndarray]]:
+        return {}
 
     def on_fitted_scale(self, s: int, values: Values) -> Values:
         indicator = self.series.indicator(s)
@@ -124,7 +134,7 @@ class Estimates:
         if not labels or name not in self.posterior:
             return np.zeros((1, series.counts[s]))
         places = self.posterior.indexes["offset"].get_indexer(labels)
-        draws = thinned(self.posterior.variables[name].to_numpy()[..., places], at_most)
+        draws = thinned(self.posterior.variables[name][..., places].to_numpy(), at_most)
         by_source = np.hstack([draws, np.zeros((len(draws), 1))])
         return series.indicator(s).size * by_source[:, series.source[series.rows(s)]]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import xarray as xr
 from pymc.model.transform.conditioning import remove_value_transforms
 
 from bayes_demo.arrays import BoolArray, IntArray
+from bayes_demo.inference import on_disk
 from bayes_demo.inference.diagnostics import MIN_ESS, converged
 from bayes_demo.inference.execution import Failure, run_pieces
 from bayes_demo.inference.priors import Prior
@@ -30,6 +32,7 @@ from bayes_demo.transition.step import TransitionStep, unsupported_priors
 
 SAMPLER = "a Gibbs step method that integrates out the levels, waves and deviations"
 BATCH = 250  # Countries in one call of pm.sample: the whole world, in about 600 MB.
+_SERIES_AMONG_MANY = 200  # Where there are several batches, every worker holds one.
 
 # Tuning steps in each repeat. A series that fails twice may have a mode that the scouts missed.
 _REPEATS = (TUNE, 3 * TUNE, 6 * TUNE)
@@ -76,6 +79,8 @@ def sample_countries(
         series = SeriesSet.from_frame(frame, codes, job.indicators)
         return _judged(sample_pooled(series, job, sampling), series, job, sampling), {}
     size = len(codes) if job.pooling else BATCH if job.compiled else 1
+    if not job.pooling and len(codes) > BATCH:
+        size = min(size, max(_SERIES_AMONG_MANY // len(job.indicators), 1))
     batches = np.array_split(np.arange(len(codes)), -(-len(codes) // size))
     rows = frame.groupby("code").indices
 
@@ -85,7 +90,15 @@ def sample_countries(
 
     settings = sampling.for_piece(alone=len(batches) == 1)
     pieces = [(series_of([codes[i] for i in batch.tolist()]), job, settings) for batch in batches]
-    parts = run_pieces(sample_batch, pieces, sampling, "Sampling", keep_going=not job.pooling)
+    spool = on_disk.Spool(sampling.checkpoint)
+
+    def store(part: Drawn) -> Drawn:
+        share = len(part.checks["country"]) / len(codes)
+        fits = sum(group.nbytes for group in part) <= share * on_disk.MOST_IN_MEMORY
+        return part if fits or share == 1 else Drawn(*map(spool.keep, part))
+
+    run = partial(run_pieces, sample_batch, keep_going=not job.pooling, store=store)
+    parts = run(pieces, sampling, "Sampling")
 
     # A batch that raised is taken apart, so that one bad series costs only its own country.
     singles = [
@@ -96,7 +109,7 @@ def sample_countries(
     ]
     errors = {}
     if singles:
-        retried = run_pieces(sample_batch, singles, sampling, "Retrying singly", keep_going=True)
+        retried = run(singles, sampling, "Retrying singly")
         for (series, *_), part in zip(singles, retried, strict=True):
             if isinstance(part, Failure):
                 errors[series.codes[0]] = f"{type(part.error).__name__}: {part.error}"
@@ -104,23 +117,11 @@ def sample_countries(
     good = [part for part in parts if not isinstance(part, Failure)]
     if not good:
         raise parts[-1].error
-    parts.clear()
-    groups = [list(group) for group in zip(*good, strict=True)]
-    del good
-    return Drawn(*map(_joined, groups)), errors
-
-
-def _joined(parts: list[xr.Dataset]) -> xr.Dataset:
-    """One variable at a time, freeing the parts, so that the draws are never held twice."""
-    if len(parts) == 1:
-        return parts[0]
-    whole = {}
-    for name in dict.fromkeys(name for part in parts for name in part.data_vars):
-        arrays = [part[name] for part in parts if name in part]
-        parts[:] = [part.drop_vars([name], errors="ignore") for part in parts]
-        along = next(dim for dim in arrays[0].dims if dim not in ("chain", "draw"))
-        whole[name] = xr.concat(arrays, along)
-    return xr.Dataset(whole)
+    if len(good) == 1:
+        return good[0], errors
+    groups = [on_disk.joined(group, ("chain", "draw", "rate")) for group in zip(*good, strict=True)]
+    small = sum(group.nbytes for group in groups) <= on_disk.MOST_IN_MEMORY
+    return Drawn(*(group.load() if small else group for group in groups)), errors
 
 
 def sample_batch(series: SeriesSet, job: Job, sampling: Sampling, *, cores: int) -> Drawn:

@@ -20,7 +20,8 @@ NO_TREND = float(np.log(1.25))
 # Each fact comes from all started transitions, and again from those that start within the data.
 BASES = ("all", "observed")
 
-_DRAWS = 1000
+_DRAWS, _FEWEST_DRAWS = 1000, 200
+_MOST_VALUES = 1_000_000  # Draws times units: dozens of such tables are held at once.
 _ERA_EDGES = (-np.inf, 1870, 1900, 1930, 1960, 1990, np.inf)
 _ERAS = ("before 1870", "1870-1900", "1900-1930", "1930-1960", "1960-1990", "after 1990")
 _FEWEST_IN_A_TREND = 5
@@ -57,6 +58,7 @@ class Facts:
         self._estimates, self._data = estimates, data
         self.codes = [series.codes[i] for i in self._places]
         self.units = units.loc[self.codes]
+        self._draws = int(np.clip(_MOST_VALUES // len(series.codes), _FEWEST_DRAWS, _DRAWS))
 
     @cached_property
     def transitions(self) -> dict[str, Transitions]:
@@ -64,7 +66,7 @@ class Facts:
         found = {}
         for j, rate in enumerate(RATES):
             start, corner, end, pre, post = (
-                self._estimates.across_countries(name, rate, _DRAWS)[:, self._places]
+                self._estimates.across_countries(name, rate, self._draws)[:, self._places]
                 for name in (self.event, "start", "end", "pre", "post")
             )
             log_gdp = np.full_like(start, np.nan)
@@ -238,7 +240,9 @@ class Facts:
         covered = {rate: np.zeros(len(years)) for rate in RATES}
         for code, weight in zip(logs, weights, strict=True):
             index = {rate: series.index(code, rate) for rate in RATES}
-            curves = {rate: self._estimates.curve(s, years, _DRAWS) for rate, s in index.items()}
+            curves = {
+                rate: self._estimates.curve(s, years, self._draws) for rate, s in index.items()
+            }
             growth = 1000 * np.gradient(log_people[code])[kept]
             start = self.transitions["cdr"].start[:, [self.codes.index(code)]]
             early = (years < np.minimum(start, series.first[index["cdr"]])) & np.isfinite(growth)
