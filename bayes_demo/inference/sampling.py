@@ -4,7 +4,7 @@ import os
 import secrets
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pymc.backends import NDArray
 from rich.console import Console
 from rich.progress import Progress
 
@@ -120,6 +121,26 @@ def sample_nuts(
     with progress_bar("Sampling with NUTS", 1, sampling.progress):
         tree = _sample(model, sampling, tune, sampling.workers, nuts_sampler="nutpie", **kwargs)
     return _whole(tree, sampling)
+
+
+class PlainTrace(NDArray):
+    """For variables with no transform. PyMC would compile a function to copy them, every chain."""
+
+    @classmethod
+    def of(cls, model: pm.Model, names: Sequence[str]) -> "PlainTrace":
+        order = [variable.name for variable in model.value_vars]
+        places, dims = [order.index(name) for name in names], model.named_vars_to_dims
+        return cls(
+            model=model,
+            vars=[model.value_vars[place] for place in places],
+            fn=lambda *values: [values[place] for place in places],
+            var_shapes={n: tuple(len(model.coords[d]) for d in dims.get(n, ())) for n in names},
+            var_dtypes={name: model[name].dtype for name in names},
+        )
+
+    def setup(self, draws: int, chain: int, sampler_vars: Any = None) -> None:
+        self.samples = {}  # Each chain's trace is a shallow copy of one.
+        super().setup(draws, chain, sampler_vars)
 
 
 class _Interrupted(BaseException):

@@ -15,10 +15,11 @@ from bayes_demo.inference.sampling import Sampling
 from bayes_demo.transition.equations import THRESHOLDS, Variant, threshold_levels, wave_pace
 from bayes_demo.transition.kernel import random, trends
 from bayes_demo.transition.kernel.layout import DEVIATION, HEIGHT, POST, PRE, SLOPE, WAVE_YEARS
+from bayes_demo.transition.points import Points
 from bayes_demo.transition.series import SeriesSet
-from bayes_demo.transition.step import parameter_rows, path_of
 
 TREND_DRAWS = 400
+_YEARS_AT_ONCE = 30_000  # Draws of few series wait, so that NumPy is called once for many.
 
 
 class Recorder:
@@ -27,6 +28,8 @@ class Recorder:
     ) -> None:
         """`chains` is the number in the whole fit, if this run makes only some of them."""
         self._series, self._variant = series, variant
+        self._points, self._draws = Points(series, variant), sampling.draws
+        self._waiting: list[Mapping[str, Any]] = []
         self._signs, self._logs = series.each("sign").astype(float), series.each("log")
         self._every = -(-(chains or sampling.chains) * sampling.draws // TREND_DRAWS)
         names = ["last_deviation"] if variant.robust else []
@@ -45,33 +48,43 @@ class Recorder:
         ]
 
     def record(self, chain: int, draw: int, point: Mapping[str, Any]) -> None:
+        """Each chain's draws come in order."""
+        self._waiting.append(point)
+        count = len(self._waiting)
+        if draw + 1 == self._draws or count * len(self._series.year) >= _YEARS_AT_ONCE:
+            stacked = {name: _stacked([p[name] for p in self._waiting]) for name in point}
+            self._record(chain, range(draw + 1 - count, draw + 1), stacked)
+            self._waiting.clear()
+
+    def _record(self, chain: int, draws: range, points: Mapping[str, Any]) -> None:
         series, variant = self._series, self._variant
-        path = path_of(point, series)
-        last = path.take(series.bounds[1:] - 1, axis=0, mode="clip")
-        found = {"last_deviation": last[:, DEVIATION]}
+        paths = self._points.path(points, len(draws))
+        last = paths.take(series.bounds[1:] - 1, axis=1, mode="clip")
+        found = {"last_deviation": last[..., DEVIATION]}
         if variant.waves:
-            theta = parameter_rows(point, series, variant)
-            dates, pace = self._levels(theta), wave_pace(theta[:, WAVE_YEARS])
-            trends.date_thresholds(
-                series.bounds, series.year, series.grid_bounds, variant.shape == "smooth", theta,
-                path, self._signs, self._streams[chain], self._on_grid, dates,
-            )  # fmt: skip
-            found |= dict(zip(THRESHOLDS, dates, strict=False))
-            found |= {"last_wave": last[:, HEIGHT], "last_wave_slope": last[:, SLOPE] * pace}
-            if draw % self._every == 0:
-                self._waves[chain, draw // self._every] = _rounded(self._on_grid)
-                slopes = path[:, SLOPE].take(series.bounds[:-1], mode="clip")
-                self._first_slopes[chain, draw // self._every] = slopes * pace
+            theta = self._points.parameters(points, len(draws))
+            dates, pace = self._levels(theta), wave_pace(theta[..., WAVE_YEARS])
+            slopes = paths.take(series.bounds[:-1], axis=1, mode="clip")[..., SLOPE] * pace
+            for i, draw in enumerate(draws):
+                trends.date_thresholds(
+                    series.bounds, series.year, series.grid_bounds, variant.shape == "smooth",
+                    theta[i], paths[i], self._signs, self._streams[chain], self._on_grid, dates[i],
+                )  # fmt: skip
+                if draw % self._every == 0:
+                    self._waves[chain, draw // self._every] = _rounded(self._on_grid)
+                    self._first_slopes[chain, draw // self._every] = slopes[i]
+            found |= dict(zip(THRESHOLDS, dates.swapaxes(0, 1), strict=False))
+            found |= {"last_wave": last[..., HEIGHT], "last_wave_slope": last[..., SLOPE] * pace}
         for name, values in self._values.items():
-            values[chain, draw] = found[name]
+            values[chain, draws.start : draws.stop] = found[name]
 
     def _levels(self, theta: FloatArray) -> FloatArray:
-        """By threshold and series, on the fitted scale."""
+        """By draw, threshold and series, on the fitted scale."""
         if self._variant.flat:
-            return np.empty((0, len(theta)))
-        ends = theta[:, [PRE, POST]].T
+            return np.empty((len(theta), 0, len(self._series)))
+        ends = np.array([theta[..., PRE], theta[..., POST]])
         pre, post = np.exp(ends, out=ends, where=self._logs)
-        levels = threshold_levels(pre, post, self._signs)
+        levels = np.ascontiguousarray(threshold_levels(pre, post, self._signs).swapaxes(0, 1))
         return np.log(levels, out=levels, where=self._logs)
 
     def by_series(self) -> dict[str, xr.DataArray]:
@@ -101,6 +114,10 @@ class Recorder:
                 "year": ("point", np.concatenate([*map(series.grid_years, range(len(series)))])),
             },
         )
+
+
+def _stacked(arrays: list[np.ndarray]) -> np.ndarray:
+    return arrays[0][None] if len(arrays) == 1 else np.array(arrays)
 
 
 def _rounded(values: FloatArray) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,12 @@ import pymc as pm
 import xarray as xr
 from pymc.model.transform.conditioning import remove_value_transforms
 
-from bayes_demo.arrays import BoolArray, IntArray
+from bayes_demo.arrays import BoolArray, FloatArray, IntArray
 from bayes_demo.inference import on_disk
 from bayes_demo.inference.diagnostics import MIN_ESS, converged
 from bayes_demo.inference.execution import Failure, run_pieces
 from bayes_demo.inference.priors import Prior
-from bayes_demo.inference.sampling import Sampling, sample_nuts, sample_with_step
+from bayes_demo.inference.sampling import PlainTrace, Sampling, sample_nuts, sample_with_step
 from bayes_demo.transition.convergence import BY_SERIES, diagnose, lowest_ess
 from bayes_demo.transition.equations import Variant
 from bayes_demo.transition.estimates import Estimates, with_thresholds
@@ -26,8 +26,9 @@ from bayes_demo.transition.misfits import find_misfits
 from bayes_demo.transition.model import LATENT, SOURCES, build_model
 from bayes_demo.transition.pooling import Pooling
 from bayes_demo.transition.recording import Recorder
-from bayes_demo.transition.sensitivity import prior_sensitivity
+from bayes_demo.transition.sensitivity import LogPriors, prior_sensitivity
 from bayes_demo.transition.series import SeriesSet
+from bayes_demo.transition.specimen import Specimen, specimen
 from bayes_demo.transition.step import TransitionStep, unsupported_priors
 
 SAMPLER = "a Gibbs step method that integrates out the levels, waves and deviations"
@@ -63,6 +64,16 @@ class Job:
     def plain_model(self, series: SeriesSet) -> pm.Model:
         """Without the transforms that only NUTS needs."""
         return remove_value_transforms(self.model(series))
+
+    def initial_values(self, model: pm.Model) -> dict[str, FloatArray]:
+        return {} if self.pooling else self._specimen.initial_values(model)
+
+    def log_priors(self, series: SeriesSet) -> LogPriors:
+        return LogPriors(self.plain_model(series)) if self.pooling else self._specimen.log_priors
+
+    @property
+    def _specimen(self) -> Specimen:
+        return specimen(self.indicators, self.variant, tuple(self.priors.items()))
 
 
 class Drawn(NamedTuple):
@@ -140,7 +151,7 @@ def _judged(drawn: Drawn, series: SeriesSet, job: Job, sampling: Sampling) -> Dr
     if "divergences" not in checks:
         checks["divergences"] = xr.zeros_like(checks["r_hat"], dtype=int)
     if not job.variant.flat:
-        checks.update(prior_sensitivity(job.plain_model(series), posterior))
+        checks.update(prior_sensitivity(job.log_priors(series), posterior))
     unseen = series.grid(series.counts == 0)
     for variable in posterior.variables.values():
         if variable.dims == BY_SERIES:
@@ -284,8 +295,9 @@ def run_step(
     recorder = Recorder(series, job.variant, sampling, chains_in_all)
     names = [variable.name for variable in model.free_RVs if variable.name not in LATENT]
     tree = sample_with_step(
-        model, step, sampling, tune=tune, label=label, record=recorder.record, var_names=names
-    )
+        model, step, sampling, tune=tune, label=label, record=recorder.record,
+        trace=PlainTrace.of(model, names), initvals=job.initial_values(model),
+    )  # fmt: skip
     return _by_country_and_rate(tree, recorder, series, job), recorder.waves()
 
 
@@ -293,19 +305,20 @@ def _by_country_and_rate(
     tree: xr.DataTree, recorder: Recorder, series: SeriesSet, job: Job
 ) -> xr.Dataset:
     """Single precision halves the file and still holds a date to within an hour."""
-    drawn = tree["posterior"].to_dataset()
-    variables: dict[str, object] = {
+    drawn = tree["posterior"].variables
+    variables: dict[str, Any] = {
         name: (BY_SERIES, np.stack([drawn[f"{name}_{r}"] for r in series.rates], -1, dtype="f4"))
         for name in job.variant.parameters
     }
     variables |= recorder.by_series()
     variables |= {name: drawn[name].astype("f4") for name in SOURCES if name in drawn}
     variables |= {name: drawn[name] for name in (job.pooling.variables if job.pooling else ())}
-    coords = {name: drawn[name] for name in ("chain", "draw", "country")}
-    posterior = xr.Dataset(variables, coords | {"rate": np.array(series.rates, object)})
     if not job.variant.flat:
-        posterior["end"] = posterior["start"] + posterior["length"]
-    return with_thresholds(posterior, job.variant, series.indicators).drop_attrs()
+        variables["end"] = (BY_SERIES, variables["start"][1] + variables["length"][1])
+    labelled = ("chain", "draw", "country", "offset", "region")
+    coords = {name: drawn[name].to_numpy() for name in labelled if name in drawn}
+    posterior = xr.Dataset(variables, coords | {"rate": np.array(series.rates, object)})
+    return with_thresholds(posterior, job.variant, series.indicators)
 
 
 def _by_series(grid: xr.DataArray) -> np.ndarray:

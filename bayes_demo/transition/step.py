@@ -14,9 +14,10 @@ from bayes_demo.transition.equations import LEVELS, Variant
 from bayes_demo.transition.indicators import Indicator
 from bayes_demo.transition.kernel import densities, filtering, lanes, layout, random, sweep
 from bayes_demo.transition.kernel.densities import LOWER, UPPER
-from bayes_demo.transition.kernel.layout import COLUMNS, DEVIATION, HEIGHT, IDLE, MOVED, SLOPE
+from bayes_demo.transition.kernel.layout import COLUMNS, DEVIATION, IDLE, MOVED
 from bayes_demo.transition.kernel.tuning import Tuning
 from bayes_demo.transition.model import POSITIVE, SOURCES
+from bayes_demo.transition.points import Points
 from bayes_demo.transition.pooling import Pooling
 from bayes_demo.transition.priors import series_parameters
 from bayes_demo.transition.series import SeriesSet
@@ -25,6 +26,7 @@ from bayes_demo.transition.world_step import WorldStep, limits_of
 # Below this many years times sweeps, handing work to threads costs more than it saves.
 _WORK_PER_THREAD = 2000
 _FOLLOWING = 0.05  # The weight of each tuning step in a running mean.
+_RATE, _PILOT = map(layout.Observed._fields.index, ("rate", "pilot"))
 
 
 def unsupported_priors(priors: Mapping[str, Prior], indicators: Sequence[Indicator]) -> list[str]:
@@ -69,10 +71,13 @@ class TransitionStep(BlockedStep):
     ) -> None:
         self.vars = model.value_vars
         self._series, self._variant = series, variant
-        self._held = held
+        self._held, self._points = held, Points(series, variant)
         self._world = None if pooling is None or held else WorldStep(pooling, priors)
         self._world_variables = pooling.variables if pooling else []
         self._kinds = _kinds(series, variant)
+        self._switches = (
+            variant.shape == "smooth", variant.flat, variant.robust, variant.waves, variant.drifts
+        )  # fmt: skip
         self._sweeps = np.broadcast_to(sweeps, len(series)).astype(np.int64)
         self._rounds = np.diff(np.arange(rounds + 1)[:, None] * self._sweeps // rounds, axis=0)
         self._priors = _prior_rows(series, variant, priors, pooling is not None)
@@ -101,58 +106,55 @@ class TransitionStep(BlockedStep):
             series.value, series.variance, np.ones_like(series.year), series.source,
         )  # fmt: skip
         self._numbers = np.array(observed[:-1])
+        self._observed = (self._numbers, series.source)
         rows = 2 * MOVED + filtering.work_rows(3 + 2 * np.diff(series.offset_bounds).max())
         self._tables = [lanes.table_of(rows) for _ in range(max(map(len, self._shares)))]
         if self._world:
             self._world.begin_chain(self._streams[-1:])
 
     def step(self, point: Mapping[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-        series, variant = self._series, self._variant
-        theta, path = parameter_rows(point, series, variant), path_of(point, series)
-        sources = np.array(
-            [point.get(name, np.zeros(len(series.offset_owner))) for name in SOURCES]
-        )
-        rates = self._numbers[layout.Observed._fields.index("rate")]
-        if "true_rate" in point:
-            rates[series.counted] = point["true_rate"]
+        series, tuning = self._series, self._tuning
+        theta, path = self._points.parameters(point), self._points.path(point)
+        sources = np.zeros((len(SOURCES), len(series.offset_owner)))
         # Views of the kernel's arrays, so that the new point follows what it does to them.
-        new = _views(theta, series, variant) | dict(zip(SOURCES, sources, strict=True))
-        new |= {name: np.array(point[name], float) for name in self._world_variables}
+        new = self._points.views(theta)
+        for row, name in enumerate(SOURCES):
+            if name in point:
+                sources[row], new[name] = point[name], sources[row]
+        for name in self._world_variables:
+            new[name] = np.array(point[name], float)
+        if counts := "true_rate" in point:
+            self._numbers[_RATE, series.counted] = point["true_rate"]
 
-        if self._tuning.restarts and not variant.flat:
+        if tuning.restarts and not self._variant.flat:
             self._scatter_dates(theta)
-        state = sweep.State(theta, self._position, sources, path, self._streams)
+        state = (theta, self._position, sources, path, self._streams)
         for number in range(len(self._rounds)):
             self._advance(number, state, new)
-        if self._tuning.adaptation and "true_rate" in point:
-            self._follow(rates)
-        self._tuning.record(self._position)
+        if counts and tuning.adaptation:
+            self._follow(self._numbers[_RATE])
+        tuning.record(self._position)
 
         path = path if len(series.moments) == len(path) else path[series.moments]
-        new |= {"wave": path[:, :DEVIATION], "deviation": path[:, DEVIATION]}
-        new |= {"true_rate": rates[series.counted]} if "true_rate" in point else {}
-        new |= {name: np.exp(new[name]) for name in _logged(series, variant)}
-        return {name: np.asarray(new[name]) for name in point}, [{}]
+        new["wave"], new["deviation"] = path[:, :DEVIATION], path[:, DEVIATION]
+        if counts:
+            new["true_rate"] = self._numbers[_RATE, series.counted]
+        for name in self._points.logged:
+            new[name] = np.exp(new[name])
+        for name in self._world_variables:
+            new[name] = np.asarray(new[name])
+        return {name: new[name] for name in point}, [{}]
 
-    def _advance(self, number: int, state: sweep.State, point: dict[str, FloatArray]) -> None:
-        series, variant, tuning = self._series, self._variant, self._tuning
+    def _advance(self, number: int, state: tuple, point: dict[str, FloatArray]) -> None:
+        """Numba takes plain tuples far more quickly than `sweep.Layout` and `sweep.State`."""
+        series, tuning = self._series, self._tuning
         phase = (number == 0, number == len(self._rounds) - 1, tuning.scouting, self._held)
-        switches = (
-            variant.shape == "smooth", variant.flat, variant.robust, variant.waves, variant.drifts,
-            tuning.floor(variant.floor),
-        )  # fmt: skip
-        fixed = sweep.Layout(
+        switches = (*self._switches, tuning.floor(self._variant.floor))
+        fixed = (
             series.bounds, series.offset_bounds, self._kinds, self._priors, self._length_slope,
             tuning.landmarks,
         )  # fmt: skip
-
-        def update(which: IntArray, table: FloatArray) -> None:
-            # Numba takes plain tuples far more quickly than named ones.
-            sweep.update_series(
-                which, self._rounds[number], phase, switches, tuple(fixed),
-                (self._numbers, series.source), tuple(state), table,
-            )  # fmt: skip
-
+        shared = (self._rounds[number], phase, switches, fixed, self._observed, state)
         if self._world:
             self._world.draw_weights(point)
         for i, (own, *others) in enumerate(self._shares):
@@ -160,9 +162,11 @@ class TransitionStep(BlockedStep):
                 rows = slice(i * len(series.codes), (i + 1) * len(series.codes))
                 priors, slopes = self._priors[rows], self._length_slope[rows]
                 self._world.set_priors(series.rates[i], point, priors, slopes)
-            pairs = zip(others, self._tables[1:], strict=False)
-            jobs = [self._threads().submit(update, *pair) for pair in pairs]
-            update(own, self._tables[0])
+            jobs = [
+                self._threads().submit(sweep.update_series, which, *shared, self._tables[k])
+                for k, which in enumerate(others, 1)
+            ]
+            sweep.update_series(own, *shared, self._tables[0])
             for job in jobs:
                 job.result()
         if self._world:
@@ -170,7 +174,7 @@ class TransitionStep(BlockedStep):
 
     def _follow(self, rates: FloatArray) -> None:
         """The normal stand-ins for counts are best when made near the true rates."""
-        series, pilot = self._series, self._numbers[layout.Observed._fields.index("pilot")]
+        series, pilot = self._series, self._numbers[_PILOT]
         lowest = np.where(series.each("log")[series.series_of], -np.inf, series.pilot / 2)
         pilot += _FOLLOWING * (np.maximum(rates, lowest) - pilot)
 
@@ -194,29 +198,6 @@ class TransitionStep(BlockedStep):
             theta[allowed, column] = value[allowed]
 
 
-def parameter_rows(point: Mapping[str, Any], series: SeriesSet, variant: Variant) -> FloatArray:
-    """The series' parameters in a point of the model, as the kernel lays them out."""
-    theta, logged = np.tile(IDLE, (len(series), 1)), _logged(series, variant)
-    for name, view in _views(theta, series, variant).items():
-        view[...] = np.log(point[name]) if name in logged else point[name]
-    return theta
-
-
-def path_of(point: Mapping[str, Any], series: SeriesSet) -> FloatArray:
-    """The wave and the deviation in a point of the model, by observation."""
-    path = np.empty((len(series.moments), 3))
-    wave = point.get("wave", np.zeros((1, 2)))
-    # Column by column, since NumPy is slow over rows of two.
-    path[:, HEIGHT], path[:, SLOPE] = wave[:, HEIGHT], wave[:, SLOPE]
-    path[:, DEVIATION] = point.get("deviation", 0.0)
-    return path if len(path) == len(series.year) else path[series.moment_of]
-
-
-def _logged(series: SeriesSet, variant: Variant) -> list[str]:
-    levels = [name for name in LEVELS if name in variant.parameters]
-    return [f"{name}_{i.name}" for i in series.indicators if i.log for name in levels]
-
-
 def _kinds(series: SeriesSet, variant: Variant) -> FloatArray:
     def anywhere(flags: np.ndarray) -> np.ndarray:
         return np.bincount(series.series_of, flags, len(series)) > 0
@@ -230,15 +211,6 @@ def _kinds(series: SeriesSet, variant: Variant) -> FloatArray:
         sweep.SOURCES_DRIFT: anywhere(series.source_age) & variant.waves,
     }
     return np.column_stack([columns[i] for i in range(len(columns))]).astype(float)
-
-
-def _views(theta: FloatArray, series: SeriesSet, variant: Variant) -> dict[str, FloatArray]:
-    by_rate = theta.reshape(len(series.rates), len(series.codes), -1)
-    return {
-        f"{name}_{rate}": by_rate[i, :, COLUMNS[name]]
-        for i, rate in enumerate(series.rates)
-        for name in variant.parameters
-    }
 
 
 def _prior_rows(
