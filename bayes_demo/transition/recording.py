@@ -19,7 +19,8 @@ from bayes_demo.transition.points import Points
 from bayes_demo.transition.series import SeriesSet
 
 TREND_DRAWS = 400
-_YEARS_AT_ONCE = 30_000  # Draws of few series wait, so that NumPy is called once for many.
+# Draws of few series wait, so that NumPy is called once for many.
+_DRAWS_AT_ONCE, _YEARS_AT_ONCE = 50, 10_000
 
 
 class Recorder:
@@ -29,6 +30,7 @@ class Recorder:
         """`chains` is the number in the whole fit, if this run makes only some of them."""
         self._series, self._variant = series, variant
         self._points, self._draws = Points(series, variant), sampling.draws
+        self._at_once = int(np.clip(_YEARS_AT_ONCE // len(series.year), 1, _DRAWS_AT_ONCE))
         self._waiting: list[Mapping[str, Any]] = []
         self._signs, self._logs = series.each("sign").astype(float), series.each("log")
         self._every = -(-(chains or sampling.chains) * sampling.draws // TREND_DRAWS)
@@ -51,7 +53,7 @@ class Recorder:
         """Each chain's draws come in order."""
         self._waiting.append(point)
         count = len(self._waiting)
-        if draw + 1 == self._draws or count * len(self._series.year) >= _YEARS_AT_ONCE:
+        if draw + 1 == self._draws or count == self._at_once:
             stacked = {name: _stacked([p[name] for p in self._waiting]) for name in point}
             self._record(chain, range(draw + 1 - count, draw + 1), stacked)
             self._waiting.clear()
