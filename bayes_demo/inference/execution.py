@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import joblib
+from joblib.externals.loky import get_reusable_executor
 from threadpoolctl import threadpool_limits
 
 from bayes_demo import __version__
@@ -130,6 +131,11 @@ def _run_locally(
     attempt = joblib.delayed(_attempt)
     cores = sampling.workers // jobs
     yield from run(attempt(function, i, piece, cores) for i, piece in pieces.items())
+
+
+def release_workers() -> None:
+    """Local workers otherwise stay, with their memory, for five minutes in case of more work."""
+    get_reusable_executor(reuse=True).shutdown()
 
 
 def _run_on_dask(

@@ -14,7 +14,7 @@ from pymc.model.transform.conditioning import remove_value_transforms
 from bayes_demo.arrays import BoolArray, FloatArray, IntArray
 from bayes_demo.inference import on_disk
 from bayes_demo.inference.diagnostics import MIN_ESS, converged
-from bayes_demo.inference.execution import Failure, run_pieces
+from bayes_demo.inference.execution import Failure, release_workers, run_pieces
 from bayes_demo.inference.priors import Prior
 from bayes_demo.inference.sampling import PlainTrace, Sampling, sample_nuts, sample_with_step
 from bayes_demo.transition.convergence import BY_SERIES, diagnose, lowest_ess
@@ -33,7 +33,7 @@ from bayes_demo.transition.step import TransitionStep, unsupported_priors
 
 SAMPLER = "a Gibbs step method that integrates out the levels, waves and deviations"
 BATCH = 250  # Countries in one call of pm.sample: the whole world, in about 600 MB.
-_SERIES_AMONG_MANY = 200  # Where there are several batches, every worker holds one.
+_SERIES_AMONG_MANY = 100  # Where there are several batches, every worker holds one.
 
 # Tuning steps in each repeat. A series that fails twice may have a mode that the scouts missed.
 _REPEATS = (TUNE, 3 * TUNE, 6 * TUNE)
@@ -131,8 +131,10 @@ def sample_countries(
     if len(good) == 1:
         return good[0], errors
     groups = [on_disk.joined(group, ("chain", "draw", "rate")) for group in zip(*good, strict=True)]
-    small = sum(group.nbytes for group in groups) <= on_disk.MOST_IN_MEMORY
-    return Drawn(*(group.load() if small else group for group in groups)), errors
+    if sum(group.nbytes for group in groups) <= on_disk.MOST_IN_MEMORY:
+        return Drawn(*(group.load() for group in groups)), errors
+    release_workers()
+    return Drawn(*groups), errors
 
 
 def sample_batch(series: SeriesSet, job: Job, sampling: Sampling, *, cores: int) -> Drawn:

@@ -121,3 +121,17 @@ def test_the_report_holds_the_facts(fit, tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     for words in ("World rates", "lag_mean", "no population ageing", "Assumed, not learnt"):
         assert words in page
+
+
+def test_a_claim_that_only_unobserved_starts_support_says_so(fit, monkeypatch):
+    facts = fit._facts
+    assert "from only the starts within the data" in facts.headline(0.9)
+    assert "do not bear it out" not in facts.headline(0.9)
+    tables = facts.tables(0.9)
+    tables["claims"].loc[
+        tables["claims"].eval("basis == 'observed' & rate == 'cdr'"), "p_holds"
+    ] = 0.49
+    monkeypatch.setattr(facts, "tables", lambda interval: tables)
+    assert facts.headline(0.9).endswith(
+        "49% for deaths. So the data alone do not bear it out for deaths."
+    )

@@ -11,7 +11,7 @@ from bayes_demo.report import Picture, Section, Table, Text
 from bayes_demo.report.formatting import format_number, format_probability
 from bayes_demo.report.headings import RATES
 from bayes_demo.transition.facts import plots
-from bayes_demo.transition.facts.statistics import FEWEST_COUNTRIES, Facts
+from bayes_demo.transition.facts.statistics import BASES, FEWEST_COUNTRIES, SURE, Facts
 
 _CLAIMS = {
     "faster": ("Later transitions are faster", "annual fall per 1,000, per century"),
@@ -110,18 +110,30 @@ class FactsReport:
         ]
 
     def _claim_sentence(self, claim: str, interval: float) -> str:
-        claims = self.tables(interval)["claims"]
-        rows = claims[(claims["claim"] == claim) & (claims["basis"] == "all")].to_dict("records")
-        odds = " and ".join(
-            format_probability(row["p_holds"]) + _RATE_WORDS.get(row["rate"], "")
-            for row in rows
-            if not row["withheld"]
-        )
-        withheld = [row for row in rows if row["withheld"]]
-        if not odds:
+        """Starts outside the data can make a trend of their own, so both bases are given."""
+        claims = self.tables(interval)["claims"].query("claim == @claim")
+        every, seen = (claims[claims["basis"] == basis].to_dict("records") for basis in BASES)
+        withheld = [row for row in every if row["withheld"]]
+        if len(withheld) == len(every):
             reasons = "; ".join(row["withheld"] for row in withheld)
             return f"Withheld: whether {_STATED[claim]}, since {reasons}."
-        return f"The probability that {_STATED[claim]} is {odds}." + "".join(
+        stated = [pair for pair in zip(every, seen, strict=True) if not pair[0]["withheld"]]
+        odds, of_seen = (
+            " and ".join(
+                format_probability(row["p_holds"]) + _RATE_WORDS.get(row["rate"], "")
+                for row in rows
+            )
+            for rows in zip(*stated, strict=True)
+        )
+        leaning = "".join(
+            f" So the data alone do not bear it out{_RATE_WORDS.get(row['rate'], '')}."
+            for row, other in stated
+            if row["p_holds"] >= SURE > other["p_holds"]
+        )
+        return (
+            f"The probability that {_STATED[claim]} is {odds}; from only the starts within the "
+            f"data, {of_seen}.{leaning}"
+        ) + "".join(
             f" It is withheld{_RATE_WORDS[row['rate']]}: {row['withheld']}." for row in withheld
         )
 
