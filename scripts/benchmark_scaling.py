@@ -44,8 +44,9 @@ def peak_megabytes(*arguments: object) -> float:
     return peak / 1e6
 
 
-def measure(size: int, folder: Path) -> dict[str, float]:
-    data, posterior = folder / "districts.csv", folder / "posterior.nc"
+def measure(size: int, scratch: Path) -> dict[str, float]:
+    data, folder = scratch / "districts.csv", scratch / "out"
+    posterior = folder / "posterior.nc"
     districts(size).to_csv(data, index=False)
     with timed() as run:
         peak = peak_megabytes(COMMAND, "dates", data, "--seed", 1, "--out", folder)

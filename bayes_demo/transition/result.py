@@ -274,8 +274,8 @@ class TransitionDates(CountryResult):
         return {"timeline": timeline} | (self._facts.figures(interval) if self._facts else {})
 
     def _country_figure(self, code: str, interval: float) -> Figure:
-        table = self._dates(interval)
-        rows = table[table["code"] == code]
+        name = {code: self._names[code]}
+        rows = tables.dates_table(self._estimates, self._checks, self.priors, name, interval)
         published = self._published_beside(rows)[["start", "end"]].add_prefix("published_")
         until = self._forecast_year or 0
         ahead = tables.forecast_table(self._estimates, {code}, until, interval, self._seed)

@@ -33,7 +33,7 @@ from bayes_demo.transition.step import TransitionStep, unsupported_priors
 
 SAMPLER = "a Gibbs step method that integrates out the levels, waves and deviations"
 BATCH = 250  # Countries in one call of pm.sample: the whole world, in about 600 MB.
-_SERIES_AMONG_MANY = 100  # Where there are several batches, every worker holds one.
+_SERIES_AMONG_MANY = 60  # Where there are several batches, every worker holds one.
 
 # Tuning steps in each repeat. A series that fails twice may have a mode that the scouts missed.
 _REPEATS = (TUNE, 3 * TUNE, 6 * TUNE)

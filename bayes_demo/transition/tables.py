@@ -42,6 +42,7 @@ def dates_table(
     names: Mapping[str, str],
     interval: float,
 ) -> pd.DataFrame:
+    """Of the units in `names`."""
     series, quantiles = estimates.series, interval_quantiles(interval)
     by_series = {
         str(name): grid.transpose("rate", "country").to_numpy().ravel()
@@ -49,6 +50,8 @@ def dates_table(
     }
     rows = []
     for s, code, rate in estimates.fitted():
+        if code not in names:
+            continue
         values = estimates.values(s)
         row: dict[str, Any] = {"code": code, "name": names[code], "rate": rate}
         found = {name: column[s] for name, column in by_series.items()}
