@@ -102,8 +102,8 @@ def findings(fit: TransitionDates, interval: float) -> list[str]:
     sentences += _covariate_sentences(fit, interval)
     if decided := int(table["prior_decides"].map({"start": 1, "end": 1, "both": 2}).sum()):
         sentences.append(
-            f"Power-scaling finds that {decided} of the {2 * len(table)} starts and ends move with "
-            "their priors. Each unit's figure says which."
+            f"Power-scaling finds that {decided:,} of the {2 * len(table):,} starts and ends move "
+            "with their priors. Each unit's figure says which."
         )
     sentences += agreement(fit, table)
     sentences += fit._facts.findings(interval) if fit._facts else []

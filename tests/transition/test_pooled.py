@@ -126,12 +126,12 @@ def test_the_report_holds_the_facts(fit, tmp_path):
 def test_a_claim_that_only_unobserved_starts_support_says_so(fit, monkeypatch):
     facts = fit._facts
     assert "from only the starts within the data" in facts.headline(0.9)
-    assert "do not bear it out" not in facts.headline(0.9)
+    assert "do not show" not in facts.headline(0.9)
     tables = facts.tables(0.9)
     tables["claims"].loc[
         tables["claims"].eval("basis == 'observed' & rate == 'cdr'"), "p_holds"
     ] = 0.49
     monkeypatch.setattr(facts, "tables", lambda interval: tables)
-    assert facts.headline(0.9).endswith(
-        "49% for deaths. So the data alone do not bear it out for deaths."
-    )
+    sentence = facts.headline(0.9)
+    assert sentence.startswith("The data alone do not show that later transitions are faster for d")
+    assert sentence.endswith("49% for deaths.")

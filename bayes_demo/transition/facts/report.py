@@ -99,8 +99,9 @@ class FactsReport:
             sentences.append(f"Withheld: whether mortality fell first, since {reason}.")
         else:
             first = tables["order"]["p_mortality_first"].sum()
+            units = "countries" if (facts.units["kind"] == "country").all() else "units"
             sentences.append(
-                f"Mortality fell first in about {first:.0f} of {len(facts.codes)} countries."
+                f"Mortality fell first in about {first:,.0f} of {len(facts.codes):,} {units}."
             )
         outside = {r: 1 - t.counted("observed").mean() for r, t in facts.transitions.items()}
         return [
@@ -125,15 +126,16 @@ class FactsReport:
             )
             for rows in zip(*stated, strict=True)
         )
-        leaning = "".join(
-            f" So the data alone do not bear it out{_RATE_WORDS.get(row['rate'], '')}."
+        leaning = [
+            _RATE_WORDS.get(row["rate"], "")
             for row, other in stated
             if row["p_holds"] >= SURE > other["p_holds"]
-        )
-        return (
-            f"The probability that {_STATED[claim]} is {odds}; from only the starts within the "
-            f"data, {of_seen}.{leaning}"
-        ) + "".join(
+        ]
+        opening = f"The probability that {_STATED[claim]}"
+        if leaning:
+            opening = f"The data alone do not show that {_STATED[claim]}{' or'.join(leaning)}. "
+            opening += "With the starts outside the data, the probability"
+        return f"{opening} is {odds}; from only the starts within the data, {of_seen}." + "".join(
             f" It is withheld{_RATE_WORDS[row['rate']]}: {row['withheld']}." for row in withheld
         )
 
