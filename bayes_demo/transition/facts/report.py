@@ -135,7 +135,9 @@ class FactsReport:
         if leaning:
             opening = f"The data alone do not show that {_STATED[claim]}{' or'.join(leaning)}. "
             opening += "With the starts outside the data, the probability"
-        return f"{opening} is {odds}; from only the starts within the data, {of_seen}." + "".join(
+        within = "from only the starts within the data"
+        beside = f", also {within}" if of_seen == odds else f"; {within}, {of_seen}"
+        return f"{opening} is {odds}{beside}." + "".join(
             f" It is withheld{_RATE_WORDS[row['rate']]}: {row['withheld']}." for row in withheld
         )
 
