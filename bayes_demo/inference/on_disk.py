@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from contextlib import suppress
 from functools import cached_property
 from itertools import pairwise
@@ -110,7 +110,8 @@ class Spool:
 
 def joined(parts: Sequence[xr.Dataset], shared: Collection[str]) -> xr.Dataset:
     """Parts that differ in their units, but not along `shared`, end to end. No draws are read."""
-    whole, coords = {}, {}
+    whole: dict[Hashable, xr.Variable] = {}
+    coords: dict[Hashable, xr.Variable] = {}
     for name in dict.fromkeys(name for part in parts for name in part.variables):
         each = [part.variables[name] for part in parts if name in part.variables]
         first = each[0]

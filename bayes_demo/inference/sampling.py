@@ -139,7 +139,7 @@ class PlainTrace(NDArray):
         )
 
     def setup(self, draws: int, chain: int, sampler_vars: Any = None) -> None:
-        self.samples = {}  # Each chain's trace is a shallow copy of one.
+        self.samples: dict[str, np.ndarray] = {}  # Chains get shallow copies of one trace.
         super().setup(draws, chain, sampler_vars)
 
 
