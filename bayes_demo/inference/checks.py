@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -53,9 +54,11 @@ class Watched:
 
 
 def figures(watched: Watched) -> dict[str, Callable[[], Figure]]:
-    found = {"ranks": lambda: _ranks(watched.posterior())}
+    posterior = cache(watched.posterior)
+    elements = cache(lambda: _least_converged(posterior()))
+    found = {"ranks": lambda: _ranks(posterior(), elements())}
     if prior := watched.prior:
-        found["prior_posterior"] = lambda: _least_converged_against(watched.posterior(), prior)
+        found["prior_posterior"] = lambda: _against_prior(posterior(), elements(), prior)
     if replicated := watched.replicated:
         found["predictive"] = lambda: _predictive(replicated())
     if (statistics := watched.statistics) is not None and "energy" in statistics:
@@ -86,8 +89,7 @@ def _flat(draws: xr.Dataset, elements: Elements) -> xr.Dataset:
 
 
 @styled
-def _ranks(posterior: xr.Dataset) -> Figure:
-    elements = _least_converged(posterior)
+def _ranks(posterior: xr.Dataset, elements: Elements) -> Figure:
     shown = _flat(posterior, elements)
     if shown.sizes["chain"] == 1 or (shown.to_dataarray().std("draw") == 0).any():
         return arviz_figure("plot_trace", {"posterior": shown}, list(elements))
@@ -97,10 +99,9 @@ def _ranks(posterior: xr.Dataset) -> Figure:
     return figure
 
 
-def _least_converged_against(
-    posterior: xr.Dataset, prior: Callable[[list[str]], xr.Dataset]
+def _against_prior(
+    posterior: xr.Dataset, elements: Elements, prior: Callable[[list[str]], xr.Dataset]
 ) -> Figure:
-    elements = _least_converged(posterior)
     names = list(dict.fromkeys(name for name, _ in elements.values()))
     return prior_posterior(prior(names), posterior, elements)
 
