@@ -134,7 +134,7 @@ def _write_in_slabs(group: Any, name: str, variable: xr.Variable) -> None:
 
 
 def _large_variables(tree: xr.DataTree) -> dict[tuple[str, str], xr.Variable]:
-    """By group and name, the draws that stay on disk. None if the whole tree fits in memory."""
+    """By group and name, the draws that stay on disk. Empty if the whole tree fits in memory."""
     if tree.nbytes <= on_disk.MOST_IN_MEMORY:
         return {}
     return {

@@ -37,7 +37,7 @@ class Selection:
         kept = bridge.thinned(self.posterior, draws)
         fewer = "name some countries with countries=" * (len(self.series.codes) > 1)
         bridge.require_room(_NUMBERS_PER_VALUE * len(self.series.year), kept, fewer)
-        given = self._given(kept)
+        given = self._given(self._parameters(kept))
         return replace(given, posterior=given.posterior.assign(self._latent(given.posterior)))
 
     def prior_predictive(self, draws: int) -> xr.DataTree:
@@ -106,9 +106,8 @@ class Selection:
             found[name] = values.sel(own).astype(float)
         return xr.Dataset(found)
 
-    def _given(self, posterior: xr.Dataset) -> bridge.Sampled:
+    def _given(self, own: xr.Dataset) -> bridge.Sampled:
         """A series without data has no draws, and its prior is all that is known of it."""
-        own = self._parameters(posterior)
         if gaps := [name for name, values in own.items() if values.isnull().any()]:
             prior = bridge.prior(
                 self.model, gaps, own.sizes["chain"] * own.sizes["draw"], self.seed

@@ -17,8 +17,8 @@ from bayes_demo.arrays import FloatArray
 from bayes_demo.errors import InputError
 from bayes_demo.fertility.model import DIMS
 from bayes_demo.fertility.projection.changes import RESPONSES, Changes, band_pairs
-from bayes_demo.fertility.projection.fitting import kept_draws
 from bayes_demo.fertility.sampling import Drawn, Fit, sample
+from bayes_demo.inference.bridge import thinned
 from bayes_demo.inference.diagnostics import parameter_table
 from bayes_demo.inference.held_out import HeldOut, Refit
 from bayes_demo.inference.priors import Prior
@@ -74,8 +74,7 @@ class Predictor:
     """The model's density, unit by unit. Arrays run by draw, contrast, band and period."""
 
     def __init__(self, data: Changes, posterior: xr.Dataset) -> None:
-        if posterior.sizes["chain"] * posterior.sizes["draw"] > _DRAWS_SCORED:
-            posterior = posterior.isel(draw=kept_draws(posterior, _DRAWS_SCORED))
+        posterior = thinned(posterior, -(-_DRAWS_SCORED // posterior.sizes["chain"]))
         self.data, self.shape = data, (posterior.sizes["chain"], posterior.sizes["draw"])
         self.p = {
             name: posterior[name].to_numpy().reshape(-1, *posterior[name].shape[2:])

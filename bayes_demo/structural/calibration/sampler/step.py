@@ -8,7 +8,7 @@ import pymc as pm
 from pymc.model.transform.conditioning import remove_value_transforms
 from pymc.step_methods.compound import BlockedStep
 
-from bayes_demo.inference.sampling import Sampling, sample_with_step
+from bayes_demo.inference.sampling import PlainTrace, Sampling, sample_with_step
 from bayes_demo.structural.calibration.model import build_model, point_at
 from bayes_demo.structural.calibration.sampler.chain import Chain, Run
 
@@ -55,7 +55,7 @@ def draw(chain: Chain, advance: Callable[[], None], draws: int) -> Run:
         Sampling(draws, 1, int(chain.rng.integers(2**31))),
         tune=0,
         label="",
-        var_names=[variable.name for variable in model.free_RVs],
+        trace=PlainTrace.of(model, [variable.name for variable in model.free_RVs]),
     )
     scores, gaps = (tree["sample_stats"][name].to_numpy()[0] for name in ("scores", "gaps"))
     return chain.run(list(zip(np.stack(scores), np.stack(gaps), strict=True)))
