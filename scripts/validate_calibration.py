@@ -19,10 +19,10 @@ from bayes_demo.inference.diagnostics import converged
 from bayes_demo.inference.sampling import UNCOMPILED, Sampling, usable_cores
 from bayes_demo.report.style import BLUE, GREY, new_figure, styled
 from bayes_demo.transition.equations import Variant
-from bayes_demo.transition.indicators import KNOWN
+from bayes_demo.transition.inputs.indicators import KNOWN
+from bayes_demo.transition.inputs.series import SeriesSet
 from bayes_demo.transition.priors import resolve_priors
-from bayes_demo.transition.sampling import Job, sample_countries
-from bayes_demo.transition.series import SeriesSet
+from bayes_demo.transition.sampler.batches import Job, sample_countries
 
 BINS = 20
 CRUDE = "crude rates"

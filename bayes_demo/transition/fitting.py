@@ -16,18 +16,20 @@ from bayes_demo.inference.inputs import Countries, Data
 from bayes_demo.inference.posterior import Posterior
 from bayes_demo.inference.priors import Prior, PriorOverrides
 from bayes_demo.inference.sampling import Sampling
-from bayes_demo.transition import indicators, report, worlds
 from bayes_demo.transition.equations import EVENTS, Variant
-from bayes_demo.transition.facts.statistics import FEWEST_COUNTRIES
-from bayes_demo.transition.inputs import Inputs, Names, needed, prepare
+from bayes_demo.transition.inputs import indicators
+from bayes_demo.transition.inputs.preparation import Inputs, Names, needed, prepare
 from bayes_demo.transition.least_squares.estimator import fit_least_squares
 from bayes_demo.transition.least_squares.report import NARRATOR as LEAST_SQUARES
 from bayes_demo.transition.least_squares.result import LeastSquaresDates
-from bayes_demo.transition.pooling import BY_GROUP, BY_SUBREGION, Pooling
+from bayes_demo.transition.model import saved_worlds
+from bayes_demo.transition.model.pooling import BY_GROUP, BY_SUBREGION, Pooling
 from bayes_demo.transition.priors import resolve_priors
-from bayes_demo.transition.result import TransitionDates, forecast_year
-from bayes_demo.transition.sampling import SAMPLER, Job, sample_countries
-from bayes_demo.transition.step import unsupported_priors
+from bayes_demo.transition.questions.facts.statistics import FEWEST_COUNTRIES
+from bayes_demo.transition.report import sections
+from bayes_demo.transition.result.dates import TransitionDates, forecast_year
+from bayes_demo.transition.sampler.batches import SAMPLER, Job, sample_countries
+from bayes_demo.transition.sampler.series_step import unsupported_priors
 
 KIND = "transition"
 NEEDS = needed(None, None, None)
@@ -137,7 +139,7 @@ def date_transitions(
                 "Least squares takes no priors, shape, errors, after, pooled, world, event or "
                 'forecast. Leave them out, or use the method "bayes".'
             )
-        if others := [i.name for i in inputs.indicators if i not in worlds.CRUDE]:
+        if others := [i.name for i in inputs.indicators if i not in saved_worlds.CRUDE]:
             raise InputError(
                 f"The paper's least-squares rules are for falling crude rates, not for {others[0]} "
                 'as asked. Use the method "bayes".'
@@ -189,7 +191,7 @@ def needs_for(arguments: Mapping[str, Any]) -> tuple[str, ...]:
 
 def restore(tree: xr.DataTree) -> Posterior:
     if "posterior" in tree:
-        return TransitionDates(tree)._told_by(report.NARRATOR)
+        return TransitionDates(tree)._told_by(sections.NARRATOR)
     return LeastSquaresDates(tree)._told_by(LEAST_SQUARES)
 
 
@@ -270,21 +272,23 @@ def _learnt(
 ) -> dict[str, Prior]:
     if world is None and group is None and _only_recent(inputs):
         reason = f"These countries' death rates begin in {_RECENT} or later and show few starts"
-        if not worlds.suits_reference(variant):
+        if not saved_worlds.suits_reference(variant):
             notes.append(
                 _warned(f"{reason}, so pooling them will hardly converge. Add long series.")
             )
             return {}
-        world = worlds.REFERENCE
+        world = saved_worlds.REFERENCE
         notes.append(f"{reason}, so they are fitted against the reference world.")
     if world is None:
         if len(inputs.units) < FEWEST_COUNTRIES:
             few = f"Pooling only {len(inputs.units)} units leaves the world's parameters to their"
             borrow = " To borrow from the world, add --world reference."
-            notes.append(_warned(f"{few} priors." + borrow * (inputs.indicators == worlds.CRUDE)))
+            notes.append(
+                _warned(f"{few} priors." + borrow * (inputs.indicators == saved_worlds.CRUDE))
+            )
         return {}
-    learnt, passed = worlds.learnt_priors(world, variant, inputs.indicators)
-    reference = world == worlds.REFERENCE
+    learnt, passed = saved_worlds.learnt_priors(world, variant, inputs.indicators)
+    reference = world == saved_worlds.REFERENCE
     source = "186 countries' series from as early as 1541" if reference else "a saved fit"
     notes.append(
         f"The world's parameters have as their prior what was learnt from {source}. Data that are "
@@ -296,7 +300,7 @@ def _learnt(
 
 
 def _only_recent(inputs: Inputs) -> bool:
-    if inputs.indicators != worlds.CRUDE:
+    if inputs.indicators != saved_worlds.CRUDE:
         return False
     years = inputs.frame.dropna(subset="cdr")["year"]
     return bool(years.min() >= _RECENT and (inputs.units["kind"] == "country").mean() > 0.5)

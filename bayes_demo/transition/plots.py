@@ -14,11 +14,11 @@ from scipy.ndimage import gaussian_filter1d
 from bayes_demo.arrays import FloatArray
 from bayes_demo.inference.options import interval_quantiles
 from bayes_demo.report.style import FAILURE_RED, GREY, PALETTE, literal, new_figure, styled
-from bayes_demo.transition.estimates import Estimates
-from bayes_demo.transition.indicators import CRUDE_RATES, Indicator
+from bayes_demo.transition.inputs.indicators import CRUDE_RATES, Indicator
+from bayes_demo.transition.inputs.series import SeriesSet
 from bayes_demo.transition.least_squares.estimator import Line
-from bayes_demo.transition.series import SeriesSet
-from bayes_demo.transition.tables import PINNED, date_text
+from bayes_demo.transition.result.estimates import Estimates
+from bayes_demo.transition.result.tables import PINNED, date_text
 
 _DATES = ("start", "onset", "end")
 _CURVE_DRAWS = 400

@@ -7,8 +7,8 @@ import numpy as np
 from bayes_demo.errors import InputError
 from bayes_demo.inference.priors import Default, Prior, PriorOverrides, as_prior, merge_priors
 from bayes_demo.transition.equations import Variant
-from bayes_demo.transition.indicators import CRUDE_RATES, KNOWN, Indicator
-from bayes_demo.transition.pooling import Relation
+from bayes_demo.transition.inputs.indicators import CRUDE_RATES, KNOWN, Indicator
+from bayes_demo.transition.model.pooling import Relation
 
 
 def _normal(mu: float, sigma: float, reason: str) -> Default:

@@ -7,7 +7,7 @@ import pytest
 
 import bayes_demo as bd
 from bayes_demo.cli import main
-from bayes_demo.transition.tables import DATE_COLUMNS
+from bayes_demo.transition.result.tables import DATE_COLUMNS
 
 SMALL = ["--country", "Brazil", "--draws", "30", "--chains", "2", "--workers", "1"]
 

@@ -10,8 +10,8 @@ import bayes_demo as bd
 from bayes_demo.comparison.scores import direct_score, reweighted_score
 from bayes_demo.data import Panel
 from bayes_demo.inference.sampling import Sampling
-from bayes_demo.transition.held_out import block_edges
-from bayes_demo.transition.held_out_density import robust_blocks
+from bayes_demo.transition.checks.held_out import block_edges
+from bayes_demo.transition.checks.held_out_density import robust_blocks
 
 QUICK = {"draws": 100, "chains": 2, "seed": 1, "workers": 1, "progress": False}
 

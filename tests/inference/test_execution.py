@@ -12,7 +12,7 @@ import bayes_demo as bd
 from bayes_demo.inference import execution
 from bayes_demo.inference.execution import Failure, clear_checkpoints, one_blas_thread, run_pieces
 from bayes_demo.inference.sampling import Sampling
-from bayes_demo.transition import sampling as transition_sampling
+from bayes_demo.transition.sampler import batches as transition_sampling
 from tests.transition.simulated import QUICK, unit
 
 SETTINGS = Sampling(draws=10, chains=1, seed=0)

@@ -9,7 +9,7 @@ import pytest
 import bayes_demo as bd
 from bayes_demo.inference.execution import run_pieces
 from bayes_demo.inference.sampling import Sampling
-from bayes_demo.transition import sampling as transition_sampling
+from bayes_demo.transition.sampler import batches as transition_sampling
 from tests.contagion.worlds import simulated_world
 from tests.structural.calibration import toys
 from tests.transition.simulated import unit

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 
 import bayes_demo as bd
 from bayes_demo.inference import on_disk, storage
-from bayes_demo.transition import estimates, sampling
+from bayes_demo.transition.result import estimates
+from bayes_demo.transition.sampler import batches
 from tests.transition.simulated import QUICK, unit
 
 DIMS = ("chain", "draw", "country", "rate")
@@ -41,7 +42,7 @@ def test_a_large_fit_gives_what_a_small_one_does(monkeypatch, tmp_path):
     settings = QUICK | {"draws": 20}
     small = bd.date_transitions(frame, **settings)
 
-    monkeypatch.setattr(sampling, "BATCH", 2)
+    monkeypatch.setattr(batches, "BATCH", 2)
     monkeypatch.setattr(estimates, "_READ_AT_ONCE", 3)
     monkeypatch.setattr(on_disk, "MOST_IN_MEMORY", 0)
     large = bd.date_transitions(frame, checkpoint=tmp_path / "pieces", **settings)

@@ -4,9 +4,9 @@ import pytest
 
 import bayes_demo as bd
 from bayes_demo.transition.equations import Variant
-from bayes_demo.transition.pooling import BY_SUBREGION, relations_of
+from bayes_demo.transition.model.pooling import BY_SUBREGION, relations_of
+from bayes_demo.transition.model.saved_worlds import CRUDE
 from bayes_demo.transition.priors import resolve_priors
-from bayes_demo.transition.worlds import CRUDE
 
 MODELS = Path(__file__).parents[2] / "models"
 TEXT = 'model = "transition"\ncountries = ["Côte d\'Ivoire"]\n'

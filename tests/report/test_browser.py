@@ -9,7 +9,7 @@ import pytest
 
 from bayes_demo.report import Chapter, Gallery, Section, Table, write_page
 from bayes_demo.report.style import new_figure
-from bayes_demo.transition.tables import date_text
+from bayes_demo.transition.result.tables import date_text
 from tests.report.conftest import MARKUP, SCRIPT
 
 playwright = pytest.importorskip("playwright.sync_api")

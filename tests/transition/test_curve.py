@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bayes_demo.transition.equations import Variant, observed_case, s_curve, s_curve_inverse
-from bayes_demo.transition.processes import FAR_APART, draw_deviation, draw_wave
-from bayes_demo.transition.series import SeriesSet
+from bayes_demo.transition.inputs.series import SeriesSet
+from bayes_demo.transition.model.processes import FAR_APART, draw_deviation, draw_wave
 
 YEARS = np.arange(1700.0, 2300.0)
 VALUES = {"pre": 40.0, "post": 10.0, "noise_pre": 1.2, "noise_post": 0.0, "drift": -0.1}

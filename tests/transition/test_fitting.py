@@ -10,9 +10,9 @@ import pytest
 
 import bayes_demo as bd
 from bayes_demo.errors import BayesDemoWarning
-from bayes_demo.transition import sampling, step
-from bayes_demo.transition.convergence import diagnose
-from bayes_demo.transition.tables import DATE_COLUMNS
+from bayes_demo.transition.checks.convergence import diagnose
+from bayes_demo.transition.result.tables import DATE_COLUMNS
+from bayes_demo.transition.sampler import batches, series_step
 from tests.transition.simulated import QUICK, rates, unit
 
 RECENT = np.arange(1950, 2017)
@@ -182,33 +182,33 @@ def test_draws_depend_on_the_seed_and_not_on_workers_batches_or_neighbours(monke
     assert first.equals(starts(workers=2))
     assert first.sel(country=["Unit 3"]).equals(starts(countries="Unit 3"))
     assert not first.sel(country=["Unit 3"]).equals(starts(countries="Unit 3", seed=2))
-    monkeypatch.setattr(sampling, "BATCH", 7)
+    monkeypatch.setattr(batches, "BATCH", 7)
     assert first.equals(starts())
 
 
 def test_one_failing_series_does_not_lose_the_rest(monkeypatch):
-    real = sampling.build_model
+    real = batches.build_model
 
     def fragile(series, *arguments):
         if "Bad" in series.codes:
             raise FloatingPointError("overflow")
         return real(series, *arguments)
 
-    monkeypatch.setattr(sampling, "build_model", fragile)
+    monkeypatch.setattr(batches, "build_model", fragile)
     with pytest.warns(BayesDemoWarning, match="Bad could not be fitted.*overflow"):
         fit = bd.date_transitions(pd.concat([unit("Bad", 1), unit("Good", 2)]), **QUICK)
     assert set(fit.summary()["code"]) == {"Good"}
 
 
 def test_an_interrupt_is_not_mistaken_for_a_finished_run(monkeypatch):
-    real, calls = step.TransitionStep.step, count()
+    real, calls = series_step.TransitionStep.step, count()
 
     def interrupted(self, point):
         if next(calls) == 450:
             raise KeyboardInterrupt
         return real(self, point)
 
-    monkeypatch.setattr(step.TransitionStep, "step", interrupted)
+    monkeypatch.setattr(series_step.TransitionStep, "step", interrupted)
     with pytest.raises(KeyboardInterrupt):
         bd.date_transitions(unit("Plain", 1), **QUICK)
     assert next(calls) < 460

@@ -13,9 +13,9 @@ from scipy.special import logsumexp
 
 from bayes_demo import Prior
 from bayes_demo.inference.priors import unnamed
-from bayes_demo.transition.kernel import densities, filtering, lanes, layout, random, trends
-from bayes_demo.transition.kernel.blocks import wave_blocks
-from bayes_demo.transition.kernel.mixing import r_hat_and_ess
+from bayes_demo.transition.sampler.kernel import densities, filtering, lanes, layout, random, trends
+from bayes_demo.transition.sampler.kernel.blocks import wave_blocks
+from bayes_demo.transition.sampler.kernel.mixing import r_hat_and_ess
 
 
 @njit

@@ -13,12 +13,12 @@ import bayes_demo as bd
 from bayes_demo.errors import BayesDemoWarning
 from bayes_demo.inference.sampling import UNCOMPILED
 from bayes_demo.transition.equations import Variant
-from bayes_demo.transition.indicators import KNOWN
-from bayes_demo.transition.model import LATENT, build_model
-from bayes_demo.transition.pooling import BY_GROUP, Pooling
+from bayes_demo.transition.inputs.indicators import KNOWN
+from bayes_demo.transition.inputs.series import SeriesSet
+from bayes_demo.transition.model.density import LATENT, build_model
+from bayes_demo.transition.model.pooling import BY_GROUP, Pooling
 from bayes_demo.transition.priors import resolve_priors
-from bayes_demo.transition.series import SeriesSet
-from bayes_demo.transition.step import TransitionStep
+from bayes_demo.transition.sampler.series_step import TransitionStep
 from tests.transition.simulated import QUICK, unit
 
 YEARS = np.array([1890, 1900, 1901, 1902, 1925, 1930, 1950, 1951, 1975, 1976, 2000.0])

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from bayes_demo.arrays import FloatArray
-from bayes_demo.transition.series import SeriesSet
+from bayes_demo.transition.inputs.series import SeriesSet
 
 PRE_TRANSITION_GAP = 8.86  # Births less deaths per 1,000: the paper's mean over 23 countries.
 

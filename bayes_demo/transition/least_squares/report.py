@@ -4,9 +4,9 @@ from functools import partial
 
 from bayes_demo.inference.narrator import Narrator
 from bayes_demo.report import Explorer, Section, Table, Text
-from bayes_demo.transition.explorer import least_squares_atlas
 from bayes_demo.transition.least_squares.result import LeastSquaresDates
-from bayes_demo.transition.report import agreement, scope
+from bayes_demo.transition.report.explorer import least_squares_atlas
+from bayes_demo.transition.report.sections import agreement, scope
 
 
 def findings(fit: LeastSquaresDates, interval: float) -> list[str]:

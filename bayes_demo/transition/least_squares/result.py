@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from bayes_demo.inference.diagnostics import Check
 from bayes_demo.report.formatting import readable
 from bayes_demo.transition import plots
-from bayes_demo.transition.countries import CountryResult
-from bayes_demo.transition.indicators import CRUDE_RATES, KNOWN, Indicator
+from bayes_demo.transition.inputs.indicators import CRUDE_RATES, KNOWN, Indicator
 from bayes_demo.transition.least_squares.estimator import Line
-from bayes_demo.transition.tables import DATE_COLUMNS
+from bayes_demo.transition.result.countries import CountryResult
+from bayes_demo.transition.result.tables import DATE_COLUMNS
 
 
 class LeastSquaresDates(CountryResult):

@@ -1,0 +1,1 @@
+"""The transition model as a `pm.Model`, for one series or pooled over many."""

@@ -1,0 +1,1 @@
+"""The questions asked of a finished fit, along a series and across units."""

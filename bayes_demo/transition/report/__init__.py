@@ -1,0 +1,1 @@
+"""The report of a fit of dates: its sentences, sections and explorer."""

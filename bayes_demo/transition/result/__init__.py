@@ -1,0 +1,1 @@
+"""The result of a fit of dates, and the tables computed from its draws."""

@@ -1,0 +1,1 @@
+"""The step methods that sample the transition model, and what feeds them."""

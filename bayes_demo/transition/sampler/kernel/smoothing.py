@@ -1,0 +1,163 @@
+"""Drawing back in what the filter integrates out: the wave, the deviation and the inflations."""
+
+import math
+from typing import NamedTuple
+
+from bayes_demo.arrays import FloatArray
+from bayes_demo.transition.equations import MAX_CORRELATION, NOISE_DEGREES
+from bayes_demo.transition.sampler.kernel import random
+from bayes_demo.transition.sampler.kernel.layout import (
+    DEVIATION,
+    DEVIATION_SD,
+    DRIFT,
+    HEIGHT,
+    LENGTH,
+    NOISE_POST,
+    NOISE_PRE,
+    PERSISTENCE,
+    POST,
+    PRE,
+    SLOPE,
+    START,
+    WAVE_SD,
+    WAVE_YEARS,
+    Form,
+    Linear,
+    Observed,
+    compiled,
+    compiled_apart,
+)
+
+# Columns of the table of years: the curve plus the source's bias, the series' own squared noise
+# scale, and what the smoother's backward pass needs of the forward one.
+MEAN, NOISE, _NEWS, _GAIN, _COVARIANCE, _CARRY = 0, 1, 2, 3, 6, 12
+YEAR_COLUMNS = 16
+
+assert NOISE_DEGREES == 3, "The kernel writes out the powers and the gamma that this implies."
+
+
+class WaveStep(NamedTuple):
+    """`equations.wave_step`: the matrix [[a, b], [-b, d]] and the factor of the added variance."""
+
+    a: float
+    b: float
+    d: float
+    first: float
+    shared: float
+    second: float
+
+
+@compiled_apart
+def wave_step(gap: float, wave_years: float) -> WaveStep:
+    x = min(gap * math.sqrt(3.0) / wave_years, 50.0)
+    decay = math.exp(-x)
+    a, b, d = decay * (1 + x), decay * x, decay * (1 - x)
+    first = math.sqrt(max(1 - a * a - b * b, 1e-18))
+    shared = b * (a - d) / first
+    return WaveStep(a, b, d, first, shared, math.sqrt(max(1 - b * b - d * d - shared**2, 1e-18)))
+
+
+@compiled
+def advance_wave(
+    stream: random.Stream, step: WaveStep, sd: float, height: float, slope: float
+) -> tuple[float, float]:
+    one, other = sd * random.normal(stream), sd * random.normal(stream)
+    return (
+        step.a * height + step.b * slope + step.first * one,
+        step.d * slope - step.b * height + step.shared * one + step.second * other,
+    )
+
+
+@compiled
+def curve_at(theta: FloatArray, smooth: bool, year: float) -> tuple[float, float]:
+    """The curve, and the share of the transition completed."""
+    done = min(max((year - theta[START]) / theta[LENGTH], 0.0), 1.0)
+    if smooth:
+        done = done * done * (3 - 2 * done)
+    since = max(year - theta[START] - theta[LENGTH], 0.0)
+    return theta[PRE] * (1 - done) + theta[POST] * done + theta[DRIFT] * since, done
+
+
+@compiled_apart
+def set_means(
+    data: Observed, theta: FloatArray, linear: Linear, form: Form, years: FloatArray
+) -> None:
+    before = math.sqrt(form.floor**2 + theta[NOISE_PRE] ** 2)
+    after = math.sqrt(form.floor**2 + theta[NOISE_POST] ** 2)
+    for i in range(len(data.year)):
+        mean, done = curve_at(theta, form.smooth, data.year[i])
+        if data.source[i] >= 0:
+            offset = linear.first_offset + data.source[i]
+            mean += form.size * linear.value[offset]
+            if offset + linear.sources < len(linear.value):
+                mean += form.size * linear.value[offset + linear.sources] * data.age[i]
+        years[i, MEAN] = mean
+        share = data.progress[i] if form.waves and not form.flat else done
+        years[i, NOISE] = (before + (after - before) * share) ** 2
+
+
+@compiled_apart
+def draw_path(
+    stream: random.Stream, data: Observed, theta: FloatArray, years: FloatArray, path: FloatArray
+) -> None:
+    """A draw from the prior, corrected by smoothing what it misses (Durbin and Koopman 2002)."""
+    wave_sd, rough_sd = theta[WAVE_SD], theta[DEVIATION_SD]
+    wave, rough = wave_sd**2, rough_sd**2
+    gap, step, kept, fresh = math.inf, wave_step(math.inf, 1.0), 0.0, rough_sd
+    # The prior draw and the filter's mean move alike, so only their sum is kept.
+    height = slope = deviation = hh = hs = ss = hd = sd = dd = 0.0
+    for i in range(len(data.year)):
+        if data.gap[i] != gap:
+            gap = data.gap[i]
+            step = wave_step(gap, theta[WAVE_YEARS])
+            kept = (MAX_CORRELATION * theta[PERSISTENCE]) ** gap
+            fresh = rough_sd * math.sqrt(1 - kept * kept)
+        a, b, d = step.a, step.b, step.d
+        if wave > 0:
+            height, slope = advance_wave(stream, step, wave_sd, height, slope)
+        deviation = kept * deviation + fresh * random.normal(stream)
+        upper_h, upper_s = a * hh + b * hs, a * hs + b * ss
+        lower_h, lower_s = d * hs - b * hh, d * ss - b * hs
+        hh, hs, ss = a * upper_h + b * upper_s, d * upper_s - b * upper_h, d * lower_s - b * lower_h
+        hd, sd, dd = kept * (a * hd + b * sd), kept * (d * sd - b * hd), kept * kept * dd
+
+        noise = (years[i, NOISE] + data.variance[i]) * data.inflation[i] + data.chance[i]
+        with_h, with_s, with_d = hh + (hd + wave), hs + sd, hd + (dd + rough)
+        precision = 1 / (with_h + (with_d + noise))
+        missed = data.value[i] - years[i, MEAN] - math.sqrt(noise) * random.normal(stream)
+        surprise = missed - height - deviation
+        path[i, HEIGHT], path[i, SLOPE], path[i, DEVIATION] = height, slope, deviation
+        gain_h, gain_s, gain_d = with_h * precision, with_s * precision, with_d * precision
+        row = years[i]
+        row[_NEWS] = surprise * precision
+        row[_GAIN], row[_GAIN + 1], row[_GAIN + 2] = gain_h, gain_s, gain_d
+        row[_COVARIANCE], row[_COVARIANCE + 1], row[_COVARIANCE + 2] = hh + wave, hs, hd
+        row[_COVARIANCE + 3], row[_COVARIANCE + 4], row[_COVARIANCE + 5] = ss + wave, sd, dd + rough
+        row[_CARRY], row[_CARRY + 1], row[_CARRY + 2], row[_CARRY + 3] = a, b, d, kept
+        height, slope = height + gain_h * surprise, slope + gain_s * surprise
+        deviation += gain_d * surprise
+        hh, hs, hd = hh - gain_h * with_h, hs - gain_h * with_s, hd - gain_h * with_d
+        ss, sd, dd = ss - gain_s * with_s, sd - gain_s * with_d, dd - gain_d * with_d
+
+    on_h = on_s = on_d = 0.0  # The pull of this and the later years on each state.
+    for i in range(len(data.year) - 1, -1, -1):
+        row = years[i]
+        news = row[_NEWS] - row[_GAIN] * on_h - row[_GAIN + 1] * on_s - row[_GAIN + 2] * on_d
+        on_h, on_d = on_h + news, on_d + news
+        hh, hs, hd = row[_COVARIANCE], row[_COVARIANCE + 1], row[_COVARIANCE + 2]
+        ss, sd, dd = row[_COVARIANCE + 3], row[_COVARIANCE + 4], row[_COVARIANCE + 5]
+        path[i, HEIGHT] += hh * on_h + hs * on_s + hd * on_d
+        path[i, SLOPE] += hs * on_h + ss * on_s + sd * on_d
+        path[i, DEVIATION] += hd * on_h + sd * on_s + dd * on_d
+        a, b, d, kept = row[_CARRY], row[_CARRY + 1], row[_CARRY + 2], row[_CARRY + 3]
+        on_h, on_s, on_d = a * on_h - b * on_s, b * on_h + d * on_s, kept * on_d
+
+
+@compiled_apart
+def draw_inflations(
+    stream: random.Stream, data: Observed, years: FloatArray, path: FloatArray
+) -> None:
+    for i in range(len(data.year)):
+        error = data.rate[i] - years[i, MEAN] - path[i, HEIGHT] - path[i, DEVIATION]
+        rate = 0.5 * (NOISE_DEGREES + error * error / (years[i, NOISE] + data.variance[i]))
+        data.inflation[i] = -rate / math.log(random.uniform(stream) * random.uniform(stream))

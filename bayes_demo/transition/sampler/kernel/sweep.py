@@ -1,0 +1,207 @@
+"""One Gibbs sweep of a series, and the loop over series that Python calls.
+
+A sweep moves the dates and the errors' parameters with everything Gaussian integrated out, draws
+those back in, and then draws the auxiliary variances that make the tails heavy.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_demo.arrays import FloatArray, IntArray
+from bayes_demo.transition.sampler.kernel import counts, moves, random, smoothing, sources
+from bayes_demo.transition.sampler.kernel.densities import LOCATION, SCALE
+from bayes_demo.transition.sampler.kernel.layout import (
+    MOVED,
+    PARAMETERS,
+    PRE,
+    Form,
+    Linear,
+    Observed,
+    compiled,
+    compiled_apart,
+    entry_point,
+)
+from bayes_demo.transition.sampler.kernel.moves import CLOUD, DATES, JUMP, LINE, NOISE, ROUGH, WAVE
+
+# Rows of `State.sources`.
+OFFSETS, DRIFTS, NOISES = range(3)
+# Columns of `Layout.kinds`.
+SIZE, LOG, LIMITS, COUNTED, SOURCES_DRIFT = range(5)
+
+
+class Layout(NamedTuple):
+    """What a sweep only reads."""
+
+    bounds: IntArray
+    offset_bounds: IntArray
+    kinds: FloatArray
+    priors: FloatArray
+    length_slope: FloatArray
+    landmarks: FloatArray
+
+
+class State(NamedTuple):
+    """What a sweep changes, besides some of the `Observed`."""
+
+    theta: FloatArray
+    position: FloatArray
+    sources: FloatArray
+    path: FloatArray
+    streams: random.Stream
+
+
+@entry_point
+def update_series(
+    which: IntArray,
+    sweeps: IntArray,
+    phase: tuple[bool, bool, bool, bool],
+    switches: tuple[bool, bool, bool, bool, bool, float],
+    fixed: tuple,
+    observed: tuple[FloatArray, IntArray],
+    changing: tuple,
+    table: FloatArray,
+) -> None:
+    """Give each series in `which` its number of sweeps, in place. With none, its dates move once.
+
+    A step may be made of several calls. The opening one draws the inflations from the path; the
+    closing one must sweep every series, which brings the path up to date. While scouting, moves
+    of counts go unchecked, since far from the data the check would refuse them all. With
+    the parameters `held`, only what has a value for every year moves.
+    """
+    opening, closing, scouting, held = phase
+    layout, state, (numbers, source) = Layout(*fixed), State(*changing), observed
+    longest, first_offset = np.diff(layout.bounds).max(), 2 + switches[4]
+    years = np.empty((longest, smoothing.YEAR_COLUMNS))
+    vectors = np.empty((4, first_offset + 2 * np.diff(layout.offset_bounds).max()))
+    spare = np.empty(PARAMETERS + MOVED + vectors.shape[1] + 4 * longest)
+    for s in which:
+        rows, kind = slice(layout.bounds[s], layout.bounds[s + 1]), layout.kinds[s]
+        form = Form(
+            switches[0], switches[1], switches[2], switches[3], switches[4],
+            switches[5] * kind[SIZE], kind[SIZE], kind[LOG] > 0, int(kind[LIMITS]),
+        )  # fmt: skip
+        data = Observed(
+            numbers[0][rows], numbers[1][rows], numbers[2][rows], numbers[3][rows],
+            numbers[4][rows], numbers[5][rows], numbers[6][rows], numbers[7][rows],
+            numbers[8][rows], numbers[9][rows], numbers[10][rows], numbers[11][rows],
+            numbers[12][rows], source[rows],
+        )  # fmt: skip
+        own = slice(layout.offset_bounds[s], layout.offset_bounds[s + 1])
+        drifts, noises = state.sources[DRIFTS][own], state.sources[NOISES][own]
+        size = first_offset + len(drifts) * (1 + int(kind[SOURCES_DRIFT]))
+        linear = Linear(
+            vectors[0][:size], vectors[1][:size], vectors[2][:size], first_offset, len(drifts)
+        )
+        chain = moves.Chain(
+            state.theta[s], state.position[s], layout.priors[s], layout.length_slope[s],
+            layout.landmarks[s], table[:MOVED], table[MOVED : 2 * MOVED], table[2 * MOVED :],
+            vectors[3],
+        )  # fmt: skip
+        stream, path, counted = state.streams[s : s + 1], state.path[rows], kind[COUNTED] > 0
+        for j in range(first_offset):
+            linear.value[j] = chain.theta[PRE + j]
+            linear.prior_mean[j] = chain.priors[PRE + j, LOCATION]
+            linear.prior_precision[j] = chain.priors[PRE + j, SCALE] ** -2
+        for j in range(size - first_offset):
+            linear.value[first_offset + j] = state.sources[j // len(drifts)][own][j % len(drifts)]
+
+        if opening:
+            moves.locate(chain.theta, chain.priors, moves.free_coordinates(form), chain.position)
+            sources.set_variances(data, form, noises)
+            if form.robust:
+                smoothing.set_means(data, chain.theta, linear, form, years)
+                smoothing.draw_inflations(stream, data, years, path)
+        if sweeps[s] == 0 and not counted:
+            sources.draw_priors(stream, linear, chain.priors, form, drifts)
+            how = JUMP if len(chain.landmarks) else LINE
+            moves.move(stream, data, chain, linear, form, how, DATES)
+        for done in range(1, sweeps[s] + 1):
+            sources.draw_priors(stream, linear, chain.priors, form, drifts)
+            if counted:
+                _move_counts(stream, data, chain, linear, form, years, path, spare, scouting, held)
+            else:
+                _move_all(stream, data, chain, linear, form, years, path, held)
+            if form.waves and not held:
+                sources.move_noises(stream, data, chain, form, years, path, noises)
+            if form.robust and (done < sweeps[s] or not closing):
+                smoothing.draw_inflations(stream, data, years, path)
+
+        for j in range(size - first_offset):
+            state.sources[j // len(drifts)][own][j % len(drifts)] = linear.value[first_offset + j]
+
+
+@compiled_apart
+def _move_all(
+    stream: random.Stream,
+    data: Observed,
+    chain: moves.Chain,
+    linear: Linear,
+    form: Form,
+    years: FloatArray,
+    path: FloatArray,
+    held: bool,
+) -> None:
+    """The moves come in one order or its reverse, which makes the whole reversible."""
+    free, backwards = moves.free_coordinates(form), random.uniform(stream) < 0.5
+    kind = JUMP if len(chain.landmarks) else CLOUD
+    for turn in range(4):
+        turn = 3 - turn if backwards else turn
+        if turn == 0:
+            how, moved = kind, DATES | WAVE
+        elif turn == 1:
+            how, moved = kind, ROUGH | NOISE
+        elif turn == 2:
+            how, moved = (kind, free) if kind == JUMP else (LINE, DATES)
+        else:
+            how, moved = (LINE, DATES) if random.uniform(stream) < 0.6 else (CLOUD, free & ~DATES)
+        if moved & free and not held:
+            moves.move(stream, data, chain, linear, form, how, moved & free)
+    if form.robust:
+        smoothing.set_means(data, chain.theta, linear, form, years)
+        smoothing.draw_path(stream, data, chain.theta, years, path)
+
+
+@compiled_apart
+def _move_counts(
+    stream: random.Stream,
+    data: Observed,
+    chain: moves.Chain,
+    linear: Linear,
+    form: Form,
+    years: FloatArray,
+    path: FloatArray,
+    spare: FloatArray,
+    scouting: bool,
+    held: bool,
+) -> None:
+    counts.approximate(data, form)
+    before = counts.log_weight(data, form)
+    _keep(data, chain, linear, path, spare, False)
+    _move_all(stream, data, chain, linear, form, years, path, held)
+    counts.draw_rates(stream, data, years, path)
+    if not (scouting or random.accept(stream, counts.log_weight(data, form) - before)):
+        _keep(data, chain, linear, path, spare, True)
+        smoothing.set_means(data, chain.theta, linear, form, years)
+    counts.find_crises(stream, data, form, years, path)
+
+
+@compiled
+def _keep(
+    data: Observed,
+    chain: moves.Chain,
+    linear: Linear,
+    path: FloatArray,
+    spare: FloatArray,
+    restore: bool,
+) -> None:
+    """Copy the state to `spare`, or back."""
+    at = 0
+    for part in (chain.theta, chain.position, linear.value, data.rate):
+        for j in range(len(part)):
+            part[j] = spare[at] = spare[at] if restore else part[j]
+            at += 1
+    for i in range(len(path)):
+        for j in range(3):
+            path[i, j] = spare[at] = spare[at] if restore else path[i, j]
+            at += 1
