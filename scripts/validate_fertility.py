@@ -15,12 +15,12 @@ import pandas as pd
 import bayes_demo as bd
 from bayes_demo.data import bundled, read
 from bayes_demo.demography.survival import WORKING_AGES
+from bayes_demo.fertility import backtest
 from bayes_demo.fertility.equations import Spans
 from bayes_demo.fertility.fitting import NEEDS
 from bayes_demo.fertility.inputs.countries import Study
-from bayes_demo.fertility.priors import OF_PROJECTION
-from bayes_demo.fertility.projection import backtest
-from bayes_demo.fertility.sampling import sample
+from bayes_demo.futures.mortality.priors import OF_PROJECTION
+from bayes_demo.futures.sampling import sample
 from bayes_demo.inference.diagnostics import convergence_check, parameter_table
 from bayes_demo.inference.priors import merge_priors
 from bayes_demo.inference.sampling import Sampling

@@ -13,7 +13,8 @@ FAMILIES = {"transition", "contagion", "fertility", "structural"}
 MAY_IMPORT = {
     **dict.fromkeys([*BASE, "data", "report"], BASE),
     "demography": BASE | {"data"},
-    **dict.fromkeys(["inference", "families", *FAMILIES], SHARED),
+    **dict.fromkeys(["inference", "families", "futures"], SHARED),
+    **dict.fromkeys(FAMILIES, SHARED | {"futures"}),
     "comparison": SHARED | {"families"},
     "cli": SHARED | FAMILIES | {"families", "comparison"},
 }

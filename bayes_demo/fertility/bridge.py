@@ -6,9 +6,10 @@ import pymc as pm
 import xarray as xr
 
 from bayes_demo.errors import InputError
-from bayes_demo.fertility.model import build_model
-from bayes_demo.fertility.projection.changes import Changes
+from bayes_demo.fertility.model import ideal_size_model
 from bayes_demo.fertility.regressions import ideal_size
+from bayes_demo.futures.mortality.changes import Changes
+from bayes_demo.futures.mortality.model import build_model
 from bayes_demo.inference import bridge, options, storage
 from bayes_demo.inference.checks import REPLICATES, Watched
 from bayes_demo.inference.priors import Prior
@@ -33,7 +34,7 @@ def model_of(tree: xr.DataTree, priors: Mapping[str, Prior], stage: str | None) 
     if options.choice("stage", stage or ran[0], ran) == "projection":
         return build_model(saved_changes(tree), priors)
     surveys = ideal_size.Surveys.of(storage.stored_table(tree, "surveys"))
-    return ideal_size.build_model(surveys, priors)
+    return ideal_size_model(surveys, priors)
 
 
 def sampled(tree: xr.DataTree, model: pm.Model, draws: int | None) -> bridge.Sampled:

@@ -11,20 +11,21 @@ import xarray as xr
 from bayes_demo.demography.life_tables import schedules_of
 from bayes_demo.demography.survival import WORKING_AGES
 from bayes_demo.errors import InputError
-from bayes_demo.fertility import model
 from bayes_demo.fertility.equations import Spans
 from bayes_demo.fertility.inputs import series
 from bayes_demo.fertility.inputs.countries import Study, pool_of
 from bayes_demo.fertility.inputs.dates import date_draws
 from bayes_demo.fertility.inputs.regions import paper_regions
+from bayes_demo.fertility.model import ideal_size_model
 from bayes_demo.fertility.priors import OF_IDEAL_SIZE, OF_PROJECTION, PRIORS
-from bayes_demo.fertility.projection.changes import changes_of
-from bayes_demo.fertility.projection.fitting import Projection
 from bayes_demo.fertility.regressions import ideal_size, variation
 from bayes_demo.fertility.report import NARRATOR
 from bayes_demo.fertility.result import EffectiveFertility
-from bayes_demo.fertility.sampling import SAMPLER, Drawn, Fit, sample
 from bayes_demo.files import PathLike
+from bayes_demo.futures.mortality import model
+from bayes_demo.futures.mortality.changes import changes_of
+from bayes_demo.futures.mortality.fitting import Projection
+from bayes_demo.futures.sampling import SAMPLER, Drawn, Fit, sample
 from bayes_demo.inference import options, storage
 from bayes_demo.inference.diagnostics import parameter_table
 from bayes_demo.inference.inputs import Countries, Data, as_panel
@@ -263,7 +264,7 @@ class _Run:
         if surveys is None:
             return
         own = {name: self.priors[name] for name in OF_IDEAL_SIZE}
-        fit = Fit(ideal_size.build_model, ideal_size.Surveys.of(surveys), own, (2,))
+        fit = Fit(ideal_size_model, ideal_size.Surveys.of(surveys), own, (2,))
         # A chain takes a second or so, less than starting another process.
         [(posterior, statistics)] = sample([fit], sampling.for_piece(), "")
         self.groups["ideal_size_stats"] = statistics

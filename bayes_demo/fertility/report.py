@@ -5,9 +5,9 @@ from typing import Any
 import pandas as pd
 
 from bayes_demo.data.phrases import counted
+from bayes_demo.fertility import backtest
 from bayes_demo.fertility.decomposition import NEAR_ZERO, PAPER_YEARS
 from bayes_demo.fertility.inputs.regions import WORLD
-from bayes_demo.fertility.projection import backtest
 from bayes_demo.fertility.result import EffectiveFertility
 from bayes_demo.inference.narrator import Narrator
 from bayes_demo.report import Gallery, Picture, Section, Table, Text

@@ -12,14 +12,13 @@ from matplotlib.figure import Figure
 from bayes_demo.data.countries import find_country, plain_words
 from bayes_demo.demography.survival import WORKING_AGES
 from bayes_demo.errors import InputError
-from bayes_demo.fertility import plots, published
+from bayes_demo.fertility import backtest, plots, published
 from bayes_demo.fertility.bridge import model_of, sampled, saved_changes, watched
 from bayes_demo.fertility.inputs.regions import WORLD
 from bayes_demo.fertility.priors import OF_PROJECTION, PRIORS
-from bayes_demo.fertility.projection import backtest
-from bayes_demo.fertility.projection.held_out import held_out_countries
 from bayes_demo.fertility.regressions import variation
 from bayes_demo.fertility.tables import Estimates
+from bayes_demo.futures.mortality.held_out import held_out_countries
 from bayes_demo.inference import bridge, options
 from bayes_demo.inference.checks import Watched
 from bayes_demo.inference.diagnostics import (

@@ -6,10 +6,10 @@ from scipy.integrate import trapezoid
 import bayes_demo as bd
 from bayes_demo.comparison.scores import direct_score, reweighted_score
 from bayes_demo.families import parse_specification
-from bayes_demo.fertility.model import DIMS
-from bayes_demo.fertility.projection import indices
-from bayes_demo.fertility.projection.changes import changes_of
-from bayes_demo.fertility.projection.held_out import Predictor
+from bayes_demo.futures.mortality import indices
+from bayes_demo.futures.mortality.changes import changes_of
+from bayes_demo.futures.mortality.held_out import Predictor
+from bayes_demo.futures.mortality.model import DIMS
 from bayes_demo.inference.sampling import Sampling
 from bayes_demo.inference.specification import read_toml
 from tests.fertility.made_up import QUICK, fertility, life_tables, measured

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_demo.fertility.projection.changes import RESPONSES, band_pairs
+from bayes_demo.futures.mortality.changes import RESPONSES, band_pairs
 
 
 def log_density(data, p):

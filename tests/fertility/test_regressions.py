@@ -4,6 +4,7 @@ import pytest
 from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
 
+from bayes_demo.fertility.model import ideal_size_model
 from bayes_demo.fertility.priors import OF_IDEAL_SIZE
 from bayes_demo.fertility.regressions import ideal_size, variation
 from bayes_demo.inference.priors import merge_priors
@@ -56,7 +57,7 @@ def test_the_rotated_surveys_have_the_density_of_country_effects():
     mean = 1.0 + (logs[:, :2] - logs[:, :2].mean(axis=0)) @ [0.7, -0.5]
     same = table["code"].to_numpy()[:, None] == table["code"].to_numpy()
     expected = stats.multivariate_normal(mean, 0.2**2 * (0.6 * np.eye(6) + 0.4 * same))
-    model = remove_value_transforms(ideal_size.build_model(surveys, priors))
+    model = remove_value_transforms(ideal_size_model(surveys, priors))
     point = dict(zip(OF_IDEAL_SIZE, [1.0, 0.7, -0.5, 0.2, 0.4], strict=True))
     found = model.compile_logp(model.observed_RVs, **UNCOMPILED)(point)
     assert found == pytest.approx(expected.logpdf(logs[:, 2]))

@@ -14,14 +14,13 @@ from bayes_demo.demography import survival
 from bayes_demo.demography.life_tables import schedules_of
 from bayes_demo.demography.schedules import Schedule
 from bayes_demo.errors import InputError
-from bayes_demo.fertility import equations
+from bayes_demo.fertility import backtest, equations
 from bayes_demo.fertility.equations import Spans
 from bayes_demo.fertility.inputs import series
 from bayes_demo.fertility.inputs.regions import groups_of, paper_regions
-from bayes_demo.fertility.projection import backtest
-from bayes_demo.fertility.projection.fitting import Projection
-from bayes_demo.fertility.projection.forecast import Futures
 from bayes_demo.fertility.regressions import ideal_size, variation
+from bayes_demo.futures.mortality.fitting import Projection
+from bayes_demo.futures.mortality.forecast import Futures
 from bayes_demo.inference.inputs import Countries
 
 _YEARS_PAST_LAST_TABLE = 10  # Births later than this would rest on no observed mortality at all.

@@ -8,10 +8,10 @@ import xarray as xr
 
 from bayes_demo.demography.schedules import Schedule
 from bayes_demo.errors import InputError
-from bayes_demo.fertility.projection import forecast, indices
-from bayes_demo.fertility.projection.changes import changes_of
-from bayes_demo.fertility.projection.indices import History
-from bayes_demo.fertility.sampling import Fit
+from bayes_demo.futures.mortality import forecast, indices
+from bayes_demo.futures.mortality.changes import changes_of
+from bayes_demo.futures.mortality.indices import History
+from bayes_demo.futures.sampling import Fit
 from bayes_demo.inference.priors import Prior
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_demo.arrays import FloatArray
-from bayes_demo.fertility.projection.indices import History
+from bayes_demo.futures.mortality.indices import History
 
 TYPICAL_DECLINE = 0.02  # A year. Progress is measured from it, which only redefines `decline`.
 SETBACK = 0.3  # A rise in log mortality up to this size may be a trend; beyond it, a catastrophe.

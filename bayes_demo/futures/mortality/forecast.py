@@ -10,8 +10,8 @@ import xarray as xr
 from bayes_demo.arrays import FloatArray, IntArray
 from bayes_demo.demography import survival
 from bayes_demo.demography.schedules import Schedule
-from bayes_demo.fertility.projection import changes
-from bayes_demo.fertility.projection.indices import History
+from bayes_demo.futures.mortality import changes
+from bayes_demo.futures.mortality.indices import History
 
 _LARGEST_MOVE = 3.0  # A twentyfold change in one period. The cap keeps rare draws from overflowing.
 

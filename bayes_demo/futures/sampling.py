@@ -11,9 +11,9 @@ import pymc as pm
 import xarray as xr
 from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdaptExp
 
-from bayes_demo.fertility.model import build_model
-from bayes_demo.fertility.priors import OF_PROJECTION
-from bayes_demo.fertility.projection.changes import Changes
+from bayes_demo.futures.mortality.changes import Changes
+from bayes_demo.futures.mortality.model import build_model
+from bayes_demo.futures.mortality.priors import OF_PROJECTION
 from bayes_demo.inference import nuts
 from bayes_demo.inference.execution import run_pieces
 from bayes_demo.inference.priors import Prior

@@ -10,7 +10,7 @@ from bayes_demo.arrays import FloatArray
 from bayes_demo.demography import survival
 from bayes_demo.demography.schedules import Schedule
 from bayes_demo.fertility import equations
-from bayes_demo.fertility.projection.forecast import Futures
+from bayes_demo.futures.mortality.forecast import Futures
 from bayes_demo.inference.options import interval_quantiles
 
 PERIOD = "period survival over working ages"

@@ -16,7 +16,7 @@ from bayes_demo.elementary import fast_log
 from bayes_demo.inference.operations import Kernel
 
 _compiled = cached_kernel(
-    "projection/kernel.py", error_model="numpy", fastmath={"contract", "reassoc", "arcp"}
+    "mortality/kernel.py", error_model="numpy", fastmath={"contract", "reassoc", "arcp"}
 )
 
 

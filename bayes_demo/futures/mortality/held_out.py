@@ -15,9 +15,9 @@ from scipy.special import log_softmax, logsumexp
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.errors import InputError
-from bayes_demo.fertility.model import DIMS
-from bayes_demo.fertility.projection.changes import RESPONSES, Changes, band_pairs
-from bayes_demo.fertility.sampling import Drawn, Fit, sample
+from bayes_demo.futures.mortality.changes import RESPONSES, Changes, band_pairs
+from bayes_demo.futures.mortality.model import DIMS
+from bayes_demo.futures.sampling import Drawn, Fit, sample
 from bayes_demo.inference.bridge import thinned
 from bayes_demo.inference.diagnostics import parameter_table
 from bayes_demo.inference.held_out import HeldOut, Refit
