@@ -1,4 +1,4 @@
-"""The bundled tables by age. `scripts/build_bundled_life_tables.py` rebuilds their file."""
+"""The bundled tables by age. `scripts/bundling/life_tables.py` rebuilds their file."""
 
 import numpy as np
 import pandas as pd

@@ -18,7 +18,7 @@ from bayes_demo.transition.inputs.indicators import CRUDE_RATES, KNOWN, Indicato
 from bayes_demo.transition.model.pooling import NO_REGION
 
 REFERENCE = "reference"
-# The world as the long series show it. scripts/validate_dates.py writes this file.
+# The world as the long series show it. scripts/validation/dates.py writes this file.
 REFERENCE_FILE = Path(__file__).with_name("reference_world.json")
 CRUDE = tuple(KNOWN[rate] for rate in CRUDE_RATES)
 

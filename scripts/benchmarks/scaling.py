@@ -14,7 +14,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
-from _transitions import show, timed, warm_up
+
+from scripts.common import show, timed, warm_up
 
 SIZES = (1000, 10_000)
 YEARS = np.arange(1950, 2017)

@@ -5,9 +5,9 @@ learns passes too, so the final widths are printed beside it.
 """
 
 import pandas as pd
-from _transitions import reference_panel, show, un_estimates
 
 import bayes_demo as bd
+from scripts.common import reference_panel, show, un_estimates
 
 DATES = ("start", "end", "onset")
 SETTINGS = {"draws": 500, "seed": 1, "progress": False}

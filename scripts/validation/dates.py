@@ -7,13 +7,13 @@ posteriors/validation/.
 import json
 
 import pandas as pd
-from _transitions import ROOT, reference_panel, show, timed, warm_up
 
 import bayes_demo as bd
 from bayes_demo.files import write_csv, write_text
 from bayes_demo.inference.priors import to_dict
 from bayes_demo.transition.model.saved_worlds import REFERENCE_FILE, priors_from_world
 from bayes_demo.transition.result.tables import DATE_COLUMNS
+from scripts.common import ROOT, reference_panel, show, timed, warm_up
 
 KEY = ["code", "rate"]
 ONSET = ["onset", "onset_low", "onset_high"]

@@ -1,6 +1,6 @@
 """Time the compiled growth solver against the plain SciPy one that the tests use as a reference.
 
-Usage: python scripts/benchmark_growth.py
+Usage: python -m scripts.benchmarks.growth
 """
 
 import runpy
@@ -26,7 +26,7 @@ def cpu_seconds(call: Callable[[], object], repeats: int) -> float:
 
 
 def main() -> None:
-    file = Path(__file__).parents[1] / "tests" / "structural" / "growth" / "reference.py"
+    file = Path(__file__).parents[2] / "tests" / "structural" / "growth" / "reference.py"
     reference = runpy.run_path(str(file))["solve"]
     values = FIXED | PUBLISHED
     world = fitting.build(stage="world").solve

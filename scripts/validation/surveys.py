@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from _transitions import reference_file, show, timed, un_estimates, warm_up
 
 import bayes_demo as bd
+from scripts.common import reference_file, show, timed, un_estimates, warm_up
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 """Show that reading takes time and memory in proportion to the data.
 
-    python scripts/benchmark_readers.py [--scales 1 10 100] [--forms long wide ...]
+    python -m scripts.benchmarks.readers [--scales 1 10 100] [--forms long wide ...]
 
 Scale 1 is a simulated panel the size of the world's: 235 units by 100 years. Each file is read
 in a fresh process, after a small file has loaded the libraries.

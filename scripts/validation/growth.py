@@ -1,7 +1,7 @@
 """Long checks of the growth calibration.
 
-    python scripts/validate_growth.py recovery [--replications 15]
-    python scripts/validate_growth.py carrying POSTERIOR [--draws 200]
+    python -m scripts.validation.growth recovery [--replications 15]
+    python -m scripts.validation.growth carrying POSTERIOR [--draws 200]
 
 `recovery` draws all of Britain's parameters and discrepancies from the prior, simulates series of
 the length of the real ones, and counts how often the intervals hold the truth. `carrying` draws the

@@ -1,6 +1,6 @@
 """Time one gradient of the contagion model against the formula as the paper writes it.
 
-    python scripts/benchmark_contagion.py [FOLDER] [--variant 5] [--sample all]
+    python -m scripts.benchmarks.contagion [FOLDER] [--variant 5] [--sample all]
 
 FOLDER holds GDP per head and a pairs table; without it the bundled data are used. Every form is
 compiled by Numba. Times are CPU time on one core.

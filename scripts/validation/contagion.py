@@ -1,9 +1,9 @@
 """Check the contagion model against the paper, and its intervals against simulated worlds.
 
-    python scripts/validate_contagion.py paper FOLDER
-    python scripts/validate_contagion.py coverage [--worlds 30]
-    python scripts/validate_contagion.py priors [FOLDER]
-    python scripts/validate_contagion.py dates FOLDER POSTERIOR
+    python -m scripts.validation.contagion paper FOLDER
+    python -m scripts.validation.contagion coverage [--worlds 30]
+    python -m scripts.validation.contagion priors [FOLDER]
+    python -m scripts.validation.contagion dates FOLDER POSTERIOR
 
 `paper` needs the Maddison Project's GDP and population, and a pairs table with distance,
 language, religion and legal origin. `coverage` draws starts for the bundled countries from 1950.

@@ -12,10 +12,10 @@ import pandas as pd
 import piecewise_regression
 import Rbeast
 import ruptures
-from _transitions import autoregression, scored, show, timed, warm_up
 
 import bayes_demo as bd
 from bayes_demo.arrays import FloatArray
+from scripts.common import autoregression, scored, show, timed, warm_up
 
 SERIES = 100
 YEARS = np.arange(1800.0, 2017.0)

@@ -2,7 +2,7 @@
 
 docs/data.md gives the commands that put those packages in one folder. Then:
 
-    python scripts/build_bundled_data.py FOLDER [--paper PAPER.txt] [--check WPP_RATES.csv]
+    python -m scripts.bundling.data FOLDER [--paper PAPER.txt] [--check WPP_RATES.csv]
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """The README's picture of the first run's report. It needs the test extra, and chromium on PATH.
 
-./run dates --seed 1 && .venv/bin/python scripts/draw_report.py posteriors/dates/report.html
+./run dates --seed 1 && .venv/bin/python -m scripts.figures.report posteriors/dates/report.html
 """
 
 import shutil
@@ -9,7 +9,7 @@ from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-PICTURE = Path(__file__).resolve().parents[1] / "docs" / "figures" / "report.png"
+PICTURE = Path(__file__).resolve().parents[2] / "docs" / "figures" / "report.png"
 WIDTH, HEIGHT = 1280, 1026
 
 

@@ -1,7 +1,7 @@
 """Held-out coverage of the mortality projection, from several cut-off years.
 
-    python scripts/validate_fertility.py [FILE...] [--until 1979,1989,1999,2009] [--draws 1000]
-    python scripts/validate_fertility.py [FILE...] --priors
+    python -m scripts.validation.fertility [FILE...] [--until 1979,1989,1999,2009] [--draws 1000]
+    python -m scripts.validation.fertility [FILE...] --priors
 
 Without files it uses the bundled data. A single cut-off is what `bayes-demo fertility --holdout`
 reports; this saves refitting the full data for each. `--priors` instead repeats the default run

@@ -5,10 +5,10 @@ The truth is the median from the full series, where that pins down a start befor
 
 import numpy as np
 import pandas as pd
-from _transitions import reference_panel, scored, show
 
 import bayes_demo as bd
 from bayes_demo.transition.priors import WORLD_DEFAULTS
+from scripts.common import reference_panel, scored, show
 
 CUT = 1950
 FOLDS = 3

@@ -1,6 +1,6 @@
 """Draw the figures that open the README and the manual's pages.
 
-Usage: python scripts/draw_figures.py POSTERIOR...
+Usage: python -m scripts.figures.manual POSTERIOR...
 
 Each POSTERIOR comes from its page's command, with `--seed 1` and no data. That of the comparison
 is `bayes-demo compare models/compare_contagion.toml`, and that of dates is the README's.
@@ -14,7 +14,7 @@ from PIL import Image
 
 import bayes_demo as bd
 
-FIGURES = Path(__file__).parents[1] / "docs" / "figures"
+FIGURES = Path(__file__).parents[2] / "docs" / "figures"
 SHOWN = {
     "transition": "Sweden",
     "contagion": "rivals",

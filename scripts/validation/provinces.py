@@ -8,9 +8,9 @@ import sys
 
 import numpy as np
 import pandas as pd
-from _transitions import reference_file, show, timed, warm_up
 
 import bayes_demo as bd
+from scripts.common import reference_file, show, timed, warm_up
 
 RATE = "marital_fertility"
 CENSUSES = 5

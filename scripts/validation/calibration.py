@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
-from _transitions import ROOT, show
 from matplotlib.figure import Figure
 from scipy import stats
 
@@ -23,6 +22,7 @@ from bayes_demo.transition.inputs.indicators import KNOWN
 from bayes_demo.transition.inputs.series import SeriesSet
 from bayes_demo.transition.priors import resolve_priors
 from bayes_demo.transition.sampler.batches import Job, sample_countries
+from scripts.common import ROOT, show
 
 BINS = 20
 CRUDE = "crude rates"

@@ -1,6 +1,6 @@
 """Solve three papers' models at their printed values, and check the model life table on Sweden.
 
-Usage: python scripts/validate_mortality_dynastic_unified.py [REFERENCE_FOLDER]
+Usage: python -m scripts.validation.mortality_dynastic_unified [REFERENCE_FOLDER]
 
 The folder (by default $BAYES_DEMO_REFERENCE_DATA) holds tidy/vital_rates.csv,
 tidy/sweden_deaths_exposure.csv and tidy/england.csv. Without it only the dynastic model is run.

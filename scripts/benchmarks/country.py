@@ -36,7 +36,7 @@ if __name__ == "__main__":
     if len(sys.argv) == 1:
         print(f"{measure():.3f}")
     else:
-        folders = (Path(__file__).parent.parent, Path(sys.argv[1]))
+        folders = (Path(__file__).parents[2], Path(sys.argv[1]))
         turns = [[in_checkout(folder) for folder in folders] for _ in range(TURNS)]
         ours, other = map(mean, zip(*turns, strict=True))
         print(f"CPU s a country: {ours:.2f} here, {other:.2f} there. Ratio {ours / other:.2f}.")

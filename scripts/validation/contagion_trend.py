@@ -1,6 +1,6 @@
 """Is a world with a time trend and no contagion taken for contagion?
 
-    python scripts/validate_contagion_trend.py [FOLDER] [--worlds 20] [--kinds surge,contagion]
+    python -m scripts.validation.contagion_trend [FOLDER] [--worlds 20] [--kinds surge,contagion]
 
 Draws starts for the countries of the bundled data, or of FOLDER, at their real incomes, and puts
 each world to the tests that `fit_contagion` runs. It counts the worlds in which an effect's 90%

@@ -7,9 +7,9 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pymc as pm
-from _transitions import Cost, reference_panel, show, timed, warm_up
 
 import bayes_demo as bd
+from scripts.common import Cost, reference_panel, show, timed, warm_up
 
 EVERY = 47
 

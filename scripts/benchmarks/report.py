@@ -7,9 +7,8 @@ and the facts, which the run's CSV files share with it.
 import tempfile
 from pathlib import Path
 
-from _transitions import timed, warm_up
-
 import bayes_demo as bd
+from scripts.common import timed, warm_up
 
 
 def main() -> None:

@@ -6,9 +6,9 @@ to July, so its first and last calendar years count half.
 
 import numpy as np
 import pandas as pd
-from _transitions import ROOT, reference_file, show, un_estimates
 
 import bayes_demo as bd
+from scripts.common import ROOT, reference_file, show, un_estimates
 
 PERIOD, MIDDLE = "2015-2020", 2017.5
 WEIGHTS = pd.Series([0.5, 1, 1, 1, 1, 0.5], range(2015, 2021)) / 5

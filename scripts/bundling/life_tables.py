@@ -1,8 +1,8 @@
 """Rebuild bayes_demo/data/assets/by_age.npz from openly licensed copies of the UN's tables.
 
-It reads the same folder as build_bundled_data.py (see docs/data.md):
+It reads the same folder as scripts/bundling/data.py (see docs/data.md):
 
-    python scripts/build_bundled_life_tables.py FOLDER [--check WPP_INDICATORS.csv]
+    python -m scripts.bundling.life_tables FOLDER [--check WPP_INDICATORS.csv]
 """
 
 import argparse
@@ -11,13 +11,13 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from build_bundled_data import annual_estimates, code_of
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.data import bundled, read
 from bayes_demo.data.bundled_ages import FILE, pack
 from bayes_demo.demography.survival import infant_hazard
 from bayes_demo.files import atomic_path
+from scripts.bundling.data import annual_estimates, code_of
 
 LAST_ESTIMATE = 2023  # Of World Population Prospects 2024. Later years are its medium variant.
 FIRST_YEAR = 1950

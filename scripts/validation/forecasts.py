@@ -7,10 +7,10 @@ import sys
 
 import numpy as np
 import pandas as pd
-from _transitions import reference_panel, show
 
 import bayes_demo as bd
 from bayes_demo.arrays import FloatArray
+from scripts.common import reference_panel, show
 
 HORIZON = 21
 RECENT_YEARS = 20

@@ -2,7 +2,7 @@
 
 Run it after the other two builders, on the same folder (docs/data.md states the screen):
 
-    python scripts/build_bundled_history.py FOLDER [--check FILE...]
+    python -m scripts.bundling.history FOLDER [--check FILE...]
 """
 
 import argparse
@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from build_bundled_data import save
 
 from bayes_demo.data import bundled, read
 from bayes_demo.data.bundle import HISTORY, recent_frame
+from scripts.bundling.data import save
 
 KEYS = ["code", "year"]
 FIRST_YEAR, FIRST_UN_YEAR = 1500, 1950

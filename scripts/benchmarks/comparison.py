@@ -1,6 +1,6 @@
 """Show the time and memory that scoring one saved fit on held-out data takes, without refits.
 
-python scripts/benchmark_comparison.py posteriors/dates/posterior.nc
+python -m scripts.benchmarks.comparison posteriors/dates/posterior.nc
 """
 
 import argparse

@@ -7,12 +7,12 @@ import sys
 
 import numpy as np
 import pandas as pd
-from _transitions import autoregression, scored, show
 from scipy.ndimage import uniform_filter1d
 
 import bayes_demo as bd
 from bayes_demo.arrays import FloatArray
 from bayes_demo.transition.equations import ramp, s_curve
+from scripts.common import autoregression, scored, show
 
 SERIES = 250
 YEARS = np.arange(1850, 2017)
