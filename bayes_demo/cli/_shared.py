@@ -1,25 +1,18 @@
 """The options and the steps that all fitting commands have in common."""
 
 import argparse
-import shutil
-import sys
-import textwrap
 from collections.abc import Callable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bayes_demo.cli._outputs import checkpoint_folder, output_folder, tell, write_outputs
 from bayes_demo.errors import InputError
 
 if TYPE_CHECKING:
     from bayes_demo.data import Panel
-    from bayes_demo.inference.posterior import Posterior
 
-FAILED_DIAGNOSTICS = 3
 SAMPLING_OPTIONS = ("seed", "draws", "chains", "interval", "workers", "scheduler")
-_CHECKPOINTS = ".checkpoints"
 # Each takes a path, or else this word.
 _PATH_OPTIONS = {"spec": None, "dates": "published", "world": "reference"}
-_WIDEST_PRINTOUT = 100
 
 
 def add_command(
@@ -117,16 +110,8 @@ def read_data(arguments: argparse.Namespace, needs: tuple[str, ...]) -> "Panel |
             raise InputError("--indicator describes a file, but none is given. Add the FILE.")
         return None
     panel = read(*arguments.files, indicator=arguments.indicator, needs=needs)
-    _tell(panel.notes, arguments)
+    tell(panel.notes, arguments)
     return panel
-
-
-def _tell(notes: tuple[str, ...], arguments: argparse.Namespace) -> None:
-    """Each note once: what was read before the fit, and the rest after it."""
-    for note in notes:
-        if note not in arguments.told:
-            print(note, file=sys.stderr)
-    arguments.told.update(notes)
 
 
 def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
@@ -145,40 +130,3 @@ def fit_and_write(arguments: argparse.Namespace, model: str, *names: str) -> int
     data = read_data(arguments, family.needs_for(chosen))
     result = family.fit(data, **({"checkpoint": checkpoint_folder(out)} | chosen))
     return write_outputs(result, arguments, out)
-
-
-def output_folder(arguments: argparse.Namespace) -> Path:
-    """Checked before fitting, so that a bad place does not cost a finished run."""
-    from bayes_demo.files import check_writable
-
-    out = Path(arguments.out or arguments.default_out)
-    check_writable(out)
-    return out
-
-
-def checkpoint_folder(out: Path) -> Path:
-    """Where a run keeps its finished pieces until its outputs are written."""
-    return out / _CHECKPOINTS
-
-
-def write_outputs(result: "Posterior", arguments: argparse.Namespace, out: Path) -> int:
-    from bayes_demo.inference.execution import clear_checkpoints
-    from bayes_demo.inference.posterior import printout, write_run
-
-    _tell(result.notes, arguments)
-    seed = result.specification.get("seed")
-    drawn = f" --seed {seed}" if arguments.seed is None and seed is not None else ""
-    result.draws.attrs["command"] = arguments.command_line + drawn
-    print("Writing the report...", file=sys.stderr)
-    paths = write_run(result, out)
-    clear_checkpoints(checkpoint_folder(out))
-    if stale := sorted(path.name for path in set(out.glob("*.csv")) - set(paths)):
-        print(f"warning: {out} also holds {', '.join(stale)}, not from this run.", file=sys.stderr)
-    width = min(shutil.get_terminal_size((_WIDEST_PRINTOUT, 0)).columns, _WIDEST_PRINTOUT)
-    for text in printout(result, width):
-        indent = "  " * text.startswith("- ")
-        # A file or a pipe gets whole sentences, which can be searched.
-        print(textwrap.fill(text, width, subsequent_indent=indent) if sys.stdout.isatty() else text)
-    print(f"\nWrote {', '.join(path.name for path in paths)} to {out}")
-    print(f"Open the report: {out / 'report.html'}")
-    return FAILED_DIAGNOSTICS if arguments.strict and not result.diagnose().passed else 0

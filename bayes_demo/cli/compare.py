@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from bayes_demo.cli import _shared
+from bayes_demo.cli import _outputs, _shared
 from bayes_demo.errors import InputError
 
 
@@ -74,7 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
     from bayes_demo.comparison.fitting import compare
     from bayes_demo.families import FAMILIES
 
-    out = _shared.output_folder(arguments)
+    out = _outputs.output_folder(arguments)
     # Without --indicator, each model takes what it needs from the files.
     needs = tuple(need for family in FAMILIES.values() for need in family.needs)
     data = _shared.read_data(arguments, needs) if arguments.indicator else arguments.files
@@ -83,7 +83,7 @@ def run(arguments: argparse.Namespace) -> int:
         data=data,
         shared=dict(arguments.shared or ()) | _shared.given(arguments, "countries"),
         fits=out / "fits",
-        checkpoint=_shared.checkpoint_folder(out),
+        checkpoint=_outputs.checkpoint_folder(out),
         **_shared.given(arguments, "refit", *_shared.SAMPLING_OPTIONS),
     )
-    return _shared.write_outputs(result, arguments, out)
+    return _outputs.write_outputs(result, arguments, out)

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from bayes_demo.cli import _shared
+from bayes_demo.cli import _outputs, _shared
 
 _OPTIONS = (
     "countries", "dates", "rate", "variant", "weighted", "covariates", "proximities", "sample",
@@ -64,11 +64,11 @@ def run(arguments: argparse.Namespace) -> int:
     from bayes_demo.contagion.terms import column_names
     from bayes_demo.families import read_specification
 
-    out = _shared.output_folder(arguments)
-    chosen: dict[str, Any] = {"checkpoint": _shared.checkpoint_folder(out)}
+    out = _outputs.output_folder(arguments)
+    chosen: dict[str, Any] = {"checkpoint": _outputs.checkpoint_folder(out)}
     chosen |= read_specification(arguments.spec, "contagion") if arguments.spec else {}
     chosen |= _shared.given(arguments, *_shared.SAMPLING_OPTIONS, *_OPTIONS)
     # A folder is searched for the covariates too.
     needs = (*NEEDS, *column_names("covariates", chosen.get("covariates")))
     result = fit_contagion(_shared.read_data(arguments, needs), **chosen)
-    return _shared.write_outputs(result, arguments, out)
+    return _outputs.write_outputs(result, arguments, out)

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from bayes_demo.cli import _shared
+from bayes_demo.cli import _outputs, _shared
 
 
 def register(commands: Any) -> None:
@@ -32,4 +32,4 @@ def run(arguments: argparse.Namespace) -> int:
     write_report(results, page, interval=arguments.interval, export=arguments.export or ())
     print(f"Wrote {page}" + (" and report_files beside it" if arguments.export else ""))
     failed = arguments.strict and not all(fit.diagnose().passed for fit in results)
-    return _shared.FAILED_DIAGNOSTICS if failed else 0
+    return _outputs.FAILED_DIAGNOSTICS if failed else 0

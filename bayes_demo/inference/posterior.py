@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
 from dataclasses import replace
 from html import escape
 from pathlib import Path
@@ -14,7 +13,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from bayes_demo.errors import InputError
-from bayes_demo.files import PathLike, atomic_path, write_csv
+from bayes_demo.files import PathLike
 from bayes_demo.inference import bridge, checks, options, storage
 from bayes_demo.inference.diagnostics import (
     Check,
@@ -33,7 +32,6 @@ from bayes_demo.report.formatting import readable
 from bayes_demo.report.style import FAILURE_RED
 
 _ROWS_SHOWN = 24
-_ROWS_PRINTED = 20
 # Those files do not name theirs.
 _FORMAT_1_SAMPLERS = {
     "transition": "version 0.1's Gibbs step method, or NUTS if a note says so",
@@ -283,29 +281,3 @@ def write_report(
     for i, (fit, chapter) in enumerate(zip(results, chapters, strict=True), 1):
         own = folder / f"{i}_{fit.draws.attrs['model']}" if several else folder
         export_chapter(chapter, own, formats)
-
-
-def printout(result: Posterior, width: int) -> list[str]:
-    """What a person needs after a run, in paragraphs. The table comes only if it is small."""
-    heading = ". ".join(filter(None, [result._title, result._narrator.scope(result)]))
-    verdicts = [result.diagnose().explanation, *result._narrator.cautions(result)]
-    headlines = [f"- {line}" for line in result._main_findings(result._interval(None))]
-    paragraphs = [heading, "", *verdicts, "", *headlines]
-    if 0 < len(table := result._printed_table()) <= _ROWS_PRINTED:
-        text = table.set_index(table.columns[0]).rename_axis(None).to_string(line_width=width)
-        paragraphs += ["", *text.splitlines()]
-    return paragraphs
-
-
-def write_run(result: Posterior, folder: PathLike) -> list[Path]:
-    """Write posterior, tables and report. None replaces an earlier file until all are ready."""
-    tables = result._tables(result._interval(None))
-    paths = [Path(folder, name) for name in ("posterior.nc", "report.html")]
-    paths += [Path(folder, f"{name}.csv") for name in tables]
-    with ExitStack() as stack:
-        posterior, report, *others = (stack.enter_context(atomic_path(path)) for path in paths)
-        result.save(posterior)
-        result.report(report)
-        for scratch, table in zip(others, tables.values(), strict=True):
-            write_csv(scratch, table)
-    return paths

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bayes_demo.inference.posterior import printout
+from bayes_demo.inference.outputs import printout
 from bayes_demo.report.atlas import decimals_for, density, outline, quantiles, steps
 
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import special, stats
 
 import bayes_demo as bd
-from bayes_demo.inference.posterior import write_run
+from bayes_demo.inference.outputs import write_run
 from bayes_demo.inference.sampling import Sampling
 from tests.structural.calibration import toys
 from tests.structural.calibration.toys import QUICK, STANDARD

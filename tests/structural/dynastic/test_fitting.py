@@ -8,7 +8,7 @@ from scipy import stats
 import bayes_demo as bd
 from bayes_demo.data import Panel
 from bayes_demo.families import read_specification
-from bayes_demo.inference.posterior import write_run
+from bayes_demo.inference.outputs import write_run
 from bayes_demo.structural.calibration.description import around, default_priors
 from bayes_demo.structural.dynastic import fitting, hypotheses
 from bayes_demo.structural.dynastic.model import CLOSURES, HYPOTHESES, OTHERS, country_model

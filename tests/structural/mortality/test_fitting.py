@@ -8,7 +8,7 @@ import bayes_demo as bd
 from bayes_demo.data import Panel, bundled, read
 from bayes_demo.demography import single_ages
 from bayes_demo.families import read_specification
-from bayes_demo.inference.posterior import write_run
+from bayes_demo.inference.outputs import write_run
 from bayes_demo.structural.calibration.description import default_priors
 from bayes_demo.structural.calibration.discrepancy import run_filter
 from bayes_demo.structural.mortality import facts, fitting

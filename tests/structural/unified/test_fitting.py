@@ -7,7 +7,7 @@ import bayes_demo as bd
 from bayes_demo.data import Panel, read
 from bayes_demo.demography import model_life_table, single_ages
 from bayes_demo.families import read_specification
-from bayes_demo.inference.posterior import write_run
+from bayes_demo.inference.outputs import write_run
 from bayes_demo.structural.calibration.description import default_priors, published_values
 from bayes_demo.structural.unified import fitting, inputs, markets
 from bayes_demo.structural.unified.equations import Structure
