@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from bayes_demo.inference.methods import Methods
 from bayes_demo.report import Section
 
 
@@ -24,6 +25,8 @@ class Narrator:
         Why some results cannot be believed, however well they converged. Shown first.
     scope
         What was fitted, in a line under the title.
+    methods
+        The data and the model, for the methods paragraph, and the papers to cite.
     """
 
     findings: Callable[[Any, float], list[str]] = lambda fit, interval: []
@@ -31,3 +34,4 @@ class Narrator:
     headlines: Callable[[Any, float], list[str]] | None = None
     cautions: Callable[[Any], list[str]] = lambda fit: []
     scope: Callable[[Any], str] = lambda fit: ""
+    methods: Callable[[Any], Methods] = lambda fit: Methods()

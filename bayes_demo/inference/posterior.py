@@ -23,6 +23,7 @@ from bayes_demo.inference.diagnostics import (
 )
 from bayes_demo.inference.held_out import HeldOut
 from bayes_demo.inference.inputs import Countries
+from bayes_demo.inference.methods import Run, methods_section
 from bayes_demo.inference.narrator import Narrator
 from bayes_demo.inference.priors import Default, Prior, as_prior, prior_table
 from bayes_demo.inference.specification import to_toml
@@ -32,6 +33,7 @@ from bayes_demo.report.formatting import readable
 from bayes_demo.report.style import FAILURE_RED
 
 _ROWS_SHOWN = 24
+_NOT_DEFAULT = "Set for this run."  # The reason that the table of priors then gives.
 # Those files do not name theirs.
 _FORMAT_1_SAMPLERS = {
     "transition": "version 0.1's Gibbs step method, or NUTS if a note says so",
@@ -213,19 +215,19 @@ class Posterior:
         ]
 
     def _chapter(self, interval: float) -> Chapter:
-        check = self.diagnose()
-        sampler = self._tree.attrs.get("sampler", _FORMAT_1_SAMPLERS.get(self._tree.attrs["model"]))
+        check, sampler = self.diagnose(), self._sampler()
         pictures = [
             Picture(draw, f"check_{name}", checks.CAPTIONS[name])
             for name, draw in self._check_figures().items()
         ]
-        text = f"Sampled with {sampler}. " * bool(sampler and pictures) + check.explanation
+        text = f"Sampled with {sampler}. {check.explanation}" if sampler else check.explanation
         closing = [
             Section("Diagnostics", [Text(text), *pictures, Table(check.table, "diagnostics")])
         ]
-        if self.priors:
-            priors = prior_table(self.priors, self._default_priors())
+        priors = prior_table(self.priors, self._default_priors())
+        if len(priors):
             closing.append(Section("Priors", [Table(priors, "priors")]))
+        closing.append(self._methods(priors, interval, passed=check.passed))
         sources = [*json.loads(self._tree.attrs["credits"]), *self.notes]
         if sources:
             closing.append(Section("Data and credits", [Text(line) for line in sources]))
@@ -240,6 +242,27 @@ class Posterior:
             failure="" if check.passed else check.explanation,
             cautions=self._narrator.cautions(self),
         )
+
+    def _sampler(self) -> str | None:
+        """None if nothing was sampled, and empty if the file does not say with what."""
+        attrs = self._tree.attrs
+        if "posterior" not in self._tree:
+            return None
+        if attrs[storage.FORMAT_ATTRIBUTE] == 1:
+            return _FORMAT_1_SAMPLERS.get(attrs["model"], "")
+        return str(attrs.get("sampler", ""))
+
+    def _methods(self, priors: pd.DataFrame, interval: float, *, passed: bool) -> Section:
+        changed = priors[priors["reason"] == _NOT_DEFAULT]
+        run = Run(
+            specification=self.specification,
+            versions=json.loads(self._tree.attrs["versions"]),
+            sampler=self._sampler(),
+            changed_priors=dict(zip(changed["parameter"], changed["prior"], strict=True)),
+            interval=interval,
+            passed=passed,
+        )
+        return methods_section(self._narrator.methods(self), run)
 
     def _reproduction(self) -> Section:
         attrs = self._tree.attrs

@@ -24,6 +24,11 @@ def format_probability(value: float) -> str:
     return "below 1%" if value < 0.01 else f"{value:.0%}"
 
 
+def percent(share: float) -> str:
+    """An interval's probability, which is not rounded: 0.975 is "97.5%"."""
+    return f"{100 * share:g}%"
+
+
 def readable(table: pd.DataFrame) -> pd.DataFrame:
     """Every cell as text."""
     return pd.DataFrame(
