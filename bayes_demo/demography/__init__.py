@@ -1,1 +1,1 @@
-"""Life tables and survival, for every model that needs them."""
+"""Life tables, survival and the cohort step, for every model that needs them."""

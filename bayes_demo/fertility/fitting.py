@@ -8,7 +8,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from bayes_demo.demography.life_tables import schedules_of
+from bayes_demo.demography.panel_tables import schedules_of
 from bayes_demo.demography.survival import WORKING_AGES
 from bayes_demo.errors import InputError
 from bayes_demo.fertility.equations import Spans

@@ -11,7 +11,7 @@ from bayes_demo.arrays import FloatArray, IntArray
 from bayes_demo.data import Panel
 from bayes_demo.data.phrases import counted, listing
 from bayes_demo.demography import survival
-from bayes_demo.demography.life_tables import schedules_of
+from bayes_demo.demography.panel_tables import schedules_of
 from bayes_demo.demography.schedules import Schedule
 from bayes_demo.errors import InputError
 from bayes_demo.fertility import backtest, equations
