@@ -20,7 +20,8 @@ from bayes_demo.contagion.priors import TIME_EFFECT
 from bayes_demo.contagion.spells import Spells, compress, half_worlds
 from bayes_demo.contagion.terms import Terms
 from bayes_demo.inference import nuts
-from bayes_demo.inference.diagnostics import MIN_ESS, converged, convergence
+from bayes_demo.inference.attempts import Attempts, can_converge
+from bayes_demo.inference.diagnostics import converged, convergence
 from bayes_demo.inference.priors import Prior
 from bayes_demo.inference.sampling import Sampling
 
@@ -64,19 +65,17 @@ def sample_hazard(
     density = nuts.compiled((terms, used), lambda: build_model(spells, terms, priors))
     pm.set_data(data_of(spells), model=density.model, coords={"row": range(len(spells.years))})
     mode, covariance = _laplace(density)
-    # A run too short to reach the required ESS is a quick look, which repeating cannot rescue.
-    can_converge = sampling.chains > 1 and sampling.chains * sampling.draws >= 2 * MIN_ESS
     # A flexible trend can stand in for curved access, which leaves a ridge that needs small steps.
-    ridge = can_converge and terms.curved and terms.has_effect(TIME_EFFECT)
-    for attempt, effort in enumerate(_EFFORTS[-1:] if ridge else _EFFORTS, 1):
+    ridge = can_converge(sampling) and terms.curved and terms.has_effect(TIME_EFFECT)
+    attempts = Attempts(sampling)
+    for effort in attempts.allowed(_EFFORTS[-1:] if ridge else _EFFORTS):
+        if attempts.counts:  # Even a run that failed knows the spread better than the peak does.
+            covariance = (covariance + 9 * np.cov(np.transpose(density.visited))) / 10
         parameters, diverging, energy = _run(density, mode, covariance, terms, sampling, *effort)
         named = named_parameters(world, terms, parameters)
         checks = {name: _checks(draws) for name, draws in named.items()}
-        chains = Chains(parameters, named, checks, diverging, energy, attempt)
-        if chains.converged or not can_converge:
-            break
-        # Even a run that failed knows the posterior's spread better than the peak does.
-        covariance = (covariance + 9 * np.cov(np.transpose(density.visited))) / 10
+        chains = Chains(parameters, named, checks, diverging, energy, int(attempts.counts) + 1)
+        attempts.record(chains.converged)
     return chains
 
 

@@ -192,6 +192,7 @@ def _effort(sample: runs.Sample, carried: Stage | None) -> pd.DataFrame:
         "moves_per_draw": round(
             np.mean([run.tried.sum() / len(run.points) for run in sample.runs])
         ),
+        "attempts": sample.attempts,
         "warm_up_solves": sample.warm_up_solves,
         "solves": sum(run.solves for run in sample.runs),
         "no_equilibrium": sum(run.failures for run in sample.runs),

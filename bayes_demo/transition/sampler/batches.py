@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from pymc.model.transform.conditioning import remove_value_transforms
 
 from bayes_demo.arrays import BoolArray, FloatArray, IntArray
 from bayes_demo.inference import on_disk
+from bayes_demo.inference.attempts import Attempts
 from bayes_demo.inference.diagnostics import MIN_ESS, converged
 from bayes_demo.inference.execution import Failure, release_workers, run_pieces
 from bayes_demo.inference.priors import Prior
@@ -26,10 +27,11 @@ from bayes_demo.transition.inputs.series import SeriesSet
 from bayes_demo.transition.model.density import LATENT, SOURCES, build_model
 from bayes_demo.transition.model.pooling import Pooling
 from bayes_demo.transition.result.estimates import Estimates, with_thresholds
+from bayes_demo.transition.sampler import implemented
 from bayes_demo.transition.sampler.kernel.tuning import TUNE
-from bayes_demo.transition.sampler.one_unit_model import Specimen, specimen
+from bayes_demo.transition.sampler.one_unit_model import Specimen, one_unit, specimen
 from bayes_demo.transition.sampler.recording import Recorder
-from bayes_demo.transition.sampler.series_step import TransitionStep, unsupported_priors
+from bayes_demo.transition.sampler.series_step import TransitionStep
 
 SAMPLER = "a Gibbs step method that integrates out the levels, waves and deviations"
 BATCH = 250  # Countries in one call of pm.sample: the whole world, in about 600 MB.
@@ -41,6 +43,7 @@ _AIMED_ESS = 1500  # R-hat needs well over the minimum ESS to settle below its o
 _MOST_SWEEPS = 100
 _PILOT_DRAWS = 200
 _PILOT_ROUNDS = 3
+_WORTH_A_PILOT = 3 * MIN_ESS  # Draws in all. A shorter run would cost little more than its pilot.
 _PILOT_DOUBT = 0.7  # A short run overstates the ESS of a series that has a rare second mode.
 _MOST_ROUNDS = 21
 
@@ -54,9 +57,19 @@ class Job:
     priors: Mapping[str, Prior]
     pooling: Pooling | None = None
 
+    @cached_property
+    def refusal(self) -> str:
+        """What the fast step cannot handle, so that NUTS must sample. Empty if nothing."""
+        if self.pooling:
+            first = self.pooling.only([0])
+            model = build_model(one_unit(self.indicators), self.variant, self.priors, first)
+        else:
+            model = self._specimen.model
+        return implemented.refusal(model, self.variant, self.indicators, self.priors, self.pooling)
+
     @property
     def compiled(self) -> bool:
-        return not unsupported_priors(self.priors, self.indicators)
+        return not self.refusal
 
     def model(self, series: SeriesSet) -> pm.Model:
         return build_model(series, self.variant, self.priors, self.pooling)
@@ -79,7 +92,7 @@ class Job:
 class Drawn(NamedTuple):
     posterior: xr.Dataset
     waves: xr.Dataset  # Of some of the draws. Empty for errors that have none.
-    checks: xr.Dataset  # Diagnostics, prior sensitivity and misfits, by country and rate.
+    checks: xr.Dataset  # Diagnostics, attempts, prior sensitivity and misfits, by country and rate.
 
 
 def sample_countries(
@@ -152,6 +165,8 @@ def _judged(drawn: Drawn, series: SeriesSet, job: Job, sampling: Sampling) -> Dr
     posterior, waves, checks = drawn
     if "divergences" not in checks:
         checks["divergences"] = xr.zeros_like(checks["r_hat"], dtype=int)
+    if "attempts" not in checks:
+        checks["attempts"] = checks["r_hat"].copy(data=series.grid(np.sign(series.counts)))
     if not job.variant.flat:
         checks.update(prior_sensitivity(job.log_priors(series), posterior))
     unseen = series.grid(series.counts == 0)
@@ -182,11 +197,10 @@ def _sample_separately(series: SeriesSet, job: Job, sampling: Sampling) -> Drawn
     sweeps = (series.counts > 0).astype(np.int64)
     posterior, waves = run_step(series, job, sampling, sweeps, f"Sampling {sweeps.sum()} series")
     checks = diagnose(posterior, series)
-    for tune in _REPEATS if _can_converge(sampling) else ():
-        passed = converged(checks["worst_r_hat"], checks["worst_ess"])
-        failed = ~_by_series(passed) & (series.counts > 0)
-        if not failed.any():
-            break
+    attempts = Attempts(sampling, series.counts > 0)
+    attempts.record(_passed(checks))
+    for tune in attempts.allowed(_REPEATS):
+        failed = attempts.waiting
         sweeps = failed * _more_sweeps(sweeps, _by_series(checks["worst_ess"]), least=3)
         label = f"Sampling {failed.sum()} hard series again, for longer"
         countries = series.grid(failed).any(axis=1)
@@ -202,7 +216,13 @@ def _sample_separately(series: SeriesSet, job: Job, sampling: Sampling) -> Drawn
                     whole[name].values[..., redone] = draws.values[..., seen]
         if job.variant.waves:
             _replace_waves(waves, new_waves, failed[series.counts > 0])
+        attempts.record(_passed(checks))
+    checks["attempts"] = checks["r_hat"].copy(data=series.grid(attempts.counts))
     return Drawn(posterior, waves, checks)
+
+
+def _passed(checks: xr.Dataset) -> BoolArray:
+    return _by_series(converged(checks["worst_r_hat"], checks["worst_ess"]))
 
 
 def _replace_waves(waves: xr.Dataset, new: xr.Dataset, which: BoolArray) -> None:
@@ -217,7 +237,7 @@ def sample_pooled(series: SeriesSet, job: Job, sampling: Sampling) -> Drawn:
     which slows both. So the dates and the world take several turns between draws.
     """
     sweeps, rounds = np.ones(len(series), np.int64), 2
-    if _can_converge(sampling):
+    if sampling.chains > 1 and sampling.chains * sampling.draws >= _WORTH_A_PILOT:
         pilot = replace(sampling, draws=_PILOT_DRAWS)
         first = _run_chains(series, job, pilot, sweeps, _PILOT_ROUNDS, "Pilot run")[0]
         scale = sampling.draws / _PILOT_DRAWS
@@ -259,11 +279,6 @@ def _run_chain(
 ) -> tuple[xr.Dataset, xr.Dataset]:
     settings = replace(sampling, workers=cores)
     return run_step(series, job, settings, sweeps, "", rounds=rounds, chains_in_all=among)
-
-
-def _can_converge(sampling: Sampling) -> bool:
-    """With fewer draws even independent ones would fail, and more sweeps would be wasted."""
-    return sampling.chains > 1 and sampling.chains * sampling.draws >= 3 * MIN_ESS
 
 
 def _more_sweeps(sweeps: IntArray, ess: np.ndarray | float, least: int) -> IntArray:

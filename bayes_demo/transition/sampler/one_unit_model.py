@@ -20,6 +20,13 @@ from bayes_demo.transition.inputs.series import SeriesSet
 from bayes_demo.transition.model.density import build_model
 
 
+def one_unit(indicators: tuple[Indicator, ...]) -> SeriesSet:
+    """Two made-up values of each indicator."""
+    values = {indicator.name: 1.0 for indicator in indicators}
+    frame = pd.DataFrame({"code": "unit", "year": [0.0, 1.0], **values})
+    return SeriesSet.from_frame(frame, ["unit"], indicators)
+
+
 class Specimen:
     def __init__(
         self,
@@ -27,14 +34,12 @@ class Specimen:
         variant: Variant,
         priors: tuple[tuple[str, Prior], ...],
     ) -> None:
-        values = {indicator.name: 1.0 for indicator in indicators}
-        frame = pd.DataFrame({"code": "unit", "year": [0.0, 1.0], **values})
-        series = SeriesSet.from_frame(frame, ["unit"], indicators)
-        self._model = remove_value_transforms(build_model(series, variant, dict(priors)))
+        model = build_model(one_unit(indicators), variant, dict(priors))
+        self.model = remove_value_transforms(model)
 
     @cached_property
     def log_priors(self) -> LogPriors:
-        return LogPriors(self._model)
+        return LogPriors(self.model)
 
     def initial_values(self, model: pm.Model) -> dict[str, FloatArray]:
         """PyMC's own, which every unit and year shares. Sources and counts are left to it."""
@@ -46,7 +51,7 @@ class Specimen:
     @cached_property
     def _initial_values(self) -> dict[str, float]:
         with COMPILING:
-            return {name: values.flat[0] for name, values in self._model.initial_point().items()}
+            return {name: values.flat[0] for name, values in self.model.initial_point().items()}
 
 
 specimen = lru_cache(16)(Specimen)

@@ -1,6 +1,6 @@
 """A PyMC step method that updates every variable of the transition model with the kernel."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -9,13 +9,14 @@ import pymc as pm
 from pymc.step_methods.compound import BlockedStep
 
 from bayes_demo.arrays import FloatArray, IntArray
+from bayes_demo.errors import InputError
 from bayes_demo.inference.priors import Prior
-from bayes_demo.transition.equations import LEVELS, Variant
-from bayes_demo.transition.inputs.indicators import Indicator
+from bayes_demo.transition.equations import Variant
 from bayes_demo.transition.inputs.series import SeriesSet
 from bayes_demo.transition.model.density import POSITIVE, SOURCES
 from bayes_demo.transition.model.pooling import Pooling
 from bayes_demo.transition.priors import series_parameters
+from bayes_demo.transition.sampler.implemented import refusal, unsupported_priors
 from bayes_demo.transition.sampler.kernel import densities, filtering, lanes, layout, random, sweep
 from bayes_demo.transition.sampler.kernel.densities import LOWER, UPPER
 from bayes_demo.transition.sampler.kernel.layout import COLUMNS, DEVIATION, IDLE, MOVED
@@ -27,20 +28,6 @@ from bayes_demo.transition.sampler.pooled_step import WorldStep, limits_of
 _WORK_PER_THREAD = 2000
 _FOLLOWING = 0.05  # The weight of each tuning step in a running mean.
 _RATE, _PILOT = map(layout.Observed._fields.index, ("rate", "pilot"))
-
-
-def unsupported_priors(priors: Mapping[str, Prior], indicators: Sequence[Indicator]) -> list[str]:
-    """The names of the priors that the kernel cannot handle."""
-    needed = {"source_offset": ("Normal", "StudentT"), "source_drift": ("Normal",)}
-    for i in indicators:
-        needed |= {f"{name}_{i.name}": ("LogNormal" if i.log else "Normal",) for name in LEVELS}
-        needed[f"drift_{i.name}"] = ("Normal",)
-    return [
-        name
-        for name, prior in priors.items()
-        if densities.encode(prior) is None
-        or prior.distribution not in needed.get(name, [prior.distribution])
-    ]
 
 
 class TransitionStep(BlockedStep):
@@ -69,6 +56,11 @@ class TransitionStep(BlockedStep):
         held: bool = False,
         blocked: bool = True,
     ) -> None:
+        if held:  # The priors then play no part, so any will do for those that the kernel lacks.
+            lacking = unsupported_priors(priors, series.indicators)
+            priors = {**priors, **dict.fromkeys(lacking, Prior("Normal"))}
+        if refused := refusal(model, variant, series.indicators, {} if held else priors, pooling):
+            raise InputError(f"The fast sampler cannot handle {refused}. Sample it with NUTS.")
         self.vars = model.value_vars
         self._series, self._variant = series, variant
         self._held, self._points = held, Points(series, variant)

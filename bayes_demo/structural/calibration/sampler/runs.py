@@ -19,7 +19,8 @@ from arviz_stats.base import array_stats
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.errors import InputError
-from bayes_demo.inference.diagnostics import MIN_ESS, converged, convergence
+from bayes_demo.inference.attempts import Attempts
+from bayes_demo.inference.diagnostics import converged, convergence
 from bayes_demo.inference.execution import run_pieces
 from bayes_demo.inference.sampling import Sampling
 from bayes_demo.structural.calibration.description import StructuralModel
@@ -38,6 +39,7 @@ _ARCHIVED = 1000
 class Sample:
     runs: list[Run]
     warm_up_solves: int
+    attempts: int = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,33 +64,37 @@ def sample(
     runner = _Runner(model, sampling)
     tuned = _warm_up(runner, most_moves)
     if carried is None:
-        # Draws two thirds of an autocorrelation time apart are each worth about 0.6 of one.
-        moves = min(math.ceil(tuned.slowest * 2 / 3), most_moves)
-        runs = runner.chains("Sampling", tuned.proposals, tuned.points, sampling.draws, moves)
-        # Warm-up can miss a slow corner. Chains then run as long again, keeping every other draw.
-        while 2 * moves <= most_moves and _unsettled(runs):
-            points = [run.points[-1] for run in runs]
-            more = runner.chains(
-                "Sampling for longer:", tuned.proposals, points, sampling.draws, moves
-            )
-            runs, moves = [_joined(*pair) for pair in zip(runs, more, strict=True)], 2 * moves
-    else:
-        journey = (tuned.mode, tuned.slowest * tuned.pace, most_moves)
-        pieces = [
-            (tuned.proposals, point, runner.rng(), draws, *journey)
-            for point, draws in zip(tuned.points, carried, strict=True)
-        ]
-        runs = spread(run_carried, model, pieces, sampling, f"Sampling {model.name}")
+        return _run_until_converged(runner, tuned, most_moves)
+    journey = (tuned.mode, tuned.slowest * tuned.pace, most_moves)
+    pieces = [
+        (tuned.proposals, point, runner.rng(), draws, *journey)
+        for point, draws in zip(tuned.points, carried, strict=True)
+    ]
+    runs = spread(run_carried, model, pieces, sampling, f"Sampling {model.name}")
     return Sample(runs, tuned.solves)
 
 
-def _unsettled(runs: Sequence[Run]) -> bool:
-    """Whether the draws fail the diagnostics, and are enough for longer runs to pass them."""
+def _run_until_converged(runner: "_Runner", tuned: _Tuned, most_moves: int) -> Sample:
+    """Warm-up can miss a slow corner. Chains then run as long again, keeping every other draw."""
+    draws = runner.sampling.draws
+    # Draws two thirds of an autocorrelation time apart are each worth about 0.6 of one.
+    first = min(math.ceil(tuned.slowest * 2 / 3), most_moves)
+    runs = runner.chains("Sampling", tuned.proposals, tuned.points, draws, first)
+    attempts = Attempts(runner.sampling)
+    attempts.record(_converged(runs))
+    doublings = math.floor(math.log2(most_moves / first))
+    for moves in attempts.allowed(first * 2**k for k in range(doublings)):
+        points = [run.points[-1] for run in runs]
+        more = runner.chains("Sampling for longer:", tuned.proposals, points, draws, moves)
+        runs = [_joined(*pair) for pair in zip(runs, more, strict=True)]
+        attempts.record(_converged(runs))
+    return Sample(runs, tuned.solves, int(attempts.counts))
+
+
+def _converged(runs: Sequence[Run]) -> bool:
     points = xr.DataArray([run.points for run in runs], dims=("chain", "draw", "score"))
-    if len(runs) < 2 or points[..., 0].size < 2.5 * MIN_ESS:
-        return False
     checks = convergence(points)
-    return not converged(checks["r_hat"], checks["ess"]).all()
+    return bool(converged(checks["r_hat"], checks["ess"]).all())
 
 
 def _joined(first: Run, second: Run) -> Run:
