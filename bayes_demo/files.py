@@ -50,11 +50,15 @@ def write_text(path: PathLike, text: str) -> None:
 
 
 def write_csv(path: PathLike, table: pd.DataFrame) -> None:
-    """Write a table without its index. Text that a spreadsheet would run gets a leading `'`."""
+    write_text(path, csv_text(table))
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """A table without its index. Text that a spreadsheet would run gets a leading `'`."""
     safe = table.rename(columns=_as_text)
     for column in safe.select_dtypes(exclude=["number", "bool", "datetime"]):
         safe[column] = safe[column].astype(object).map(_as_text)
-    write_text(path, safe.to_csv(index=False, lineterminator="\n"))
+    return safe.to_csv(index=False, lineterminator="\n")
 
 
 def _as_text(cell: object) -> object:
