@@ -241,6 +241,7 @@ class Posterior:
             sections=[*sections, *closing, self._reproduction()],
             failure="" if check.passed else check.explanation,
             cautions=self._narrator.cautions(self),
+            interval=interval,
         )
 
     def _sampler(self) -> str | None:
@@ -289,6 +290,7 @@ def write_report(
 
     `export` names formats: csv or tex for the tables; png, svg or pdf for the figures. For
     `report.html` they go into `report_files/`, in a numbered folder for each of several results.
+    Its folder `paper/` has the tables with headings in words, intervals in brackets and notes.
     """
     asked = export.split(",") if isinstance(export, str) else export
     formats = [options.choice("format", f, TABLE_FORMATS + FIGURE_FORMATS) for f in asked]

@@ -30,6 +30,9 @@ class Table:
     caption: str = ""
     opens: Sequence[str] | None = None  # Per row, the key of the figure that it opens.
     shown: pd.DataFrame | None = None  # The same rows for the page, if fewer columns read better.
+    for_paper: pd.DataFrame | None = None  # The same rows for a paper, if not as shown.
+    note: str = ""  # Follows the caption in a paper, where the page's text around it is lacking.
+    interval: float | None = None  # If its intervals are not the chapter's.
 
 
 @dataclass(frozen=True)
@@ -79,3 +82,4 @@ class Chapter:
     failure: str = ""
     cautions: Sequence[str] = ()
     scope: str = ""
+    interval: float = 0.9  # The probability in its intervals.

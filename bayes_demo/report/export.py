@@ -6,48 +6,55 @@ from functools import partial
 from pathlib import Path
 
 import matplotlib as mpl
-import pandas as pd
 from matplotlib.figure import Figure
 
 from bayes_demo.files import atomic_path, write_csv, write_text
+from bayes_demo.report import latex
 from bayes_demo.report.blocks import Chapter, Explorer, Gallery, Picture, Table
-from bayes_demo.report.formatting import readable
+from bayes_demo.report.paper import as_csv, for_paper
 
 TABLE_FORMATS = ("csv", "tex")
 FIGURE_FORMATS = ("png", "svg", "pdf")
 
 _PRINT_DOTS_PER_INCH = 300
-_TEX_ESCAPES = str.maketrans(
-    {character: f"\\{character}" for character in "&%$#_{}"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "[": "{[}",  # After the \\ that ends a row, these two would be read as its options.
-        "*": "{*}",
-        "\N{EN DASH}": "--",
-    }
-)
 
 
 def export_chapter(chapter: Chapter, folder: Path, formats: Sequence[str]) -> None:
+    if set(formats) & set(TABLE_FORMATS):
+        _export_tables(chapter, folder, formats)
+    if kinds := [kind for kind in FIGURE_FORMATS if kind in formats]:
+        _export_figures(chapter, folder, kinds)
+
+
+def _export_tables(chapter: Chapter, folder: Path, formats: Sequence[str]) -> None:
+    taken: set[str] = set()
+    titled = []
+    for section in chapter.sections:
+        for table in (block for block in section.blocks if isinstance(block, Table)):
+            frame, name = table.frame, _file_name(table.name, taken)
+            if chapter.failure and "converged" not in frame:
+                frame = frame.assign(converged=False)
+            paper = for_paper(table, chapter)
+            titled.append((section.title, paper))
+            if "csv" in formats:
+                write_csv(folder / f"{name}.csv", frame)
+                write_text(folder / "paper" / f"{name}.csv", as_csv(paper))
+            if "tex" in formats:
+                write_text(folder / f"{name}.tex", latex.tabular(paper))
+    if "tex" in formats:
+        write_text(folder / "paper" / "tables.tex", latex.document(titled))
+
+
+def downloads(table: Table, chapter: Chapter) -> dict[str, str]:
+    """By format, the files that the page offers under a table."""
+    paper = for_paper(table, chapter)
+    return {"csv": as_csv(paper), "tex": latex.tabular(paper)}
+
+
+def _export_figures(chapter: Chapter, folder: Path, kinds: Sequence[str]) -> None:
     blocks = [block for section in chapter.sections for block in section.blocks]
     taken: set[str] = set()
-    for table in (block for block in blocks if isinstance(block, Table)):
-        frame, name = table.frame, _file_name(table.name, taken)
-        if chapter.failure and "converged" not in frame:
-            frame = frame.assign(converged=False)
-        if "csv" in formats:
-            write_csv(folder / f"{name}.csv", frame)
-        if "tex" in formats:
-            write_text(folder / f"{name}.tex", to_latex(frame))
-
-    taken.clear()
-    kinds = [kind for kind in FIGURE_FORMATS if kind in formats]
-    for label, draw in _figures(blocks) if kinds else ():
+    for label, draw in _figures(blocks):
         figure, name = draw(), _file_name(label, taken)
         for kind in kinds:
             # Publishers refuse the Type 3 fonts that matplotlib embeds by default.
@@ -78,14 +85,3 @@ def _file_name(label: str, taken: set[str]) -> str:
         name = f"{stem}_{copies}"
     taken.add(name.lower())
     return name
-
-
-def to_latex(frame: pd.DataFrame) -> str:
-    """A `tabular` with booktabs rules."""
-    alignment = "".join("lr"[pd.api.types.is_any_real_numeric_dtype(t)] for t in frame.dtypes)
-    header, *rows = (
-        " & ".join(str(cell).translate(_TEX_ESCAPES) for cell in cells) + r" \\"
-        for cells in (frame.columns, *readable(frame).to_numpy())
-    )
-    opening = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", header, r"\midrule"]
-    return "\n".join([*opening, *rows, r"\bottomrule", r"\end{tabular}", ""])

@@ -9,6 +9,17 @@ RATES = {
     "e0": "life expectancy",
 }
 
+# What a date's status means, for the footnotes of a paper's table.
+STATUSES = {
+    "before data": "More likely than not before the data begin, so an extrapolation.",
+    "after data": "More likely than not after the data end, so an extrapolation.",
+    "vague": "The data do not pin this date down.",
+    "at bound": "Held by a bound of its prior.",
+    "misfit": "The series has a misfit that bears on this date.",
+    "no decline seen": "The data show no clear decline.",
+    "no rise seen": "The data show no clear rise.",
+}
+
 _WHOLE_NAMES = {
     "rate": "Indicator",
     "low": "Lower bound",
@@ -36,6 +47,11 @@ _WHOLE_NAMES = {
     "lag": "Lag in years",
     "p_holds": "Probability that it holds",
     "p_inside": "Share inside the band",
+    "width_ratio": "Ratio of the intervals' widths",
+    "warm_up_solves": "Solves in warm-up",
+    "coverage_of_50": "Coverage of the 50% interval",
+    "tfr_change": "Change in total fertility",
+    "compensatory_share_un": "Compensatory share with the UN's projection",
     "efr_labour": "Labour effective fertility",
     "efr_reproductive": "Reproductive effective fertility",
 }

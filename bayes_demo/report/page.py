@@ -11,6 +11,7 @@ from PIL import Image
 
 from bayes_demo.files import PathLike, write_text
 from bayes_demo.report.blocks import Chapter, Explorer
+from bayes_demo.report.export import downloads
 from bayes_demo.report.packing import packed, plotting_library
 from bayes_demo.report.tables import lay_out
 
@@ -34,6 +35,7 @@ def write_page(path: PathLike, chapters: Sequence[Chapter]) -> None:
         kind=lambda block: type(block).__name__,
         image=_image_address,
         lay_out=lay_out,
+        downloads=downloads,
         packed=packed,
         library=plotting_library() if any(isinstance(b, Explorer) for b in blocks) else None,
     )

@@ -25,32 +25,34 @@ class Layout:
 def lay_out(table: Table) -> Layout:
     frame = (table.frame if table.shown is None else table.shown).rename(columns=str)
     numeric = frame.dtypes.map(pd.api.types.is_any_real_numeric_dtype)
-    cells = _with_intervals(readable(frame))
+    cells = readable(frame)
+    for name in frame:
+        cells = with_intervals(cells, name, f"{name}_low", f"{name}_high")
     if "rate" in cells:
         cells["rate"] = cells["rate"].replace(RATES)
     passed = table.frame.get("converged", [True] * len(frame))
     opens = [""] * len(frame) if table.opens is None else table.opens
     rows = list(zip(cells.to_numpy().tolist(), (not ok for ok in passed), opens, strict=True))
     return Layout(
-        [heading(name) + f" ({name})" * _is_cited(name, table.caption) for name in cells],
+        [_heading(name, table.caption) for name in cells],
         [numeric[name] for name in cells],
         rows[:_ROWS_AS_HTML],
         rows[_ROWS_AS_HTML:],
     )
 
 
-def _is_cited(column: str, caption: str) -> bool:
-    return "_" in column and column in re.findall(r"\w+", caption)
+def _heading(column: str, caption: str) -> str:
+    """With the column's own name, if the caption calls it by that."""
+    cited = "_" in column and column in re.findall(r"\w+", caption)
+    return f"{heading(column)} ({column})" if cited else heading(column)
 
 
-def _with_intervals(cells: pd.DataFrame) -> pd.DataFrame:
-    """`x`, `x_low` and `x_high` become one column, unless a row has only one of the bounds."""
-    for name in list(cells):
-        bounds = [f"{name}_low", f"{name}_high"]
-        if not {name, *bounds} <= set(cells):
-            continue
-        rows = cells[[name, *bounds]].to_numpy().tolist()
-        if all(all(row) or not any(row[1:]) for row in rows):
-            cells[name] = [f"{x} ({low} to {high})" if low else x for x, low, high in rows]
-            cells = cells.drop(columns=bounds)
-    return cells
+def with_intervals(cells: pd.DataFrame, name: str, low: str, high: str) -> pd.DataFrame:
+    """The three columns become one, if all are there and no row has only one of the bounds."""
+    if not {name, low, high} <= set(cells):
+        return cells
+    rows = cells[[name, low, high]].to_numpy().tolist()
+    if not all(all(row) or not any(row[1:]) for row in rows):
+        return cells
+    joined = [f"{value} ({lower} to {upper})" if lower else value for value, lower, upper in rows]
+    return cells.assign(**{name: joined}).drop(columns=[low, high])

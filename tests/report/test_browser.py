@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from bayes_demo.report import Chapter, Gallery, Section, Table, write_page
+from bayes_demo.report.export import export_chapter
 from bayes_demo.report.style import new_figure
 from bayes_demo.transition.result.tables import date_text
 from tests.report.conftest import MARKUP, SCRIPT
@@ -100,6 +101,19 @@ def check_brazil(page, fit):
     assert traces(page, "forecast")[1]["y"] == pytest.approx(list(ahead["high"]), abs=0.051)
     assert [tick["x"][0] for tick in traces(page, "published")][:2] == [1957, 2010]
     expect(page.locator(".warnings")).to_contain_text("Failed diagnostics: births")
+
+
+def test_a_table_downloads_as_it_is_exported(browser, tmp_path):
+    frame = pd.DataFrame({"name": ["Östra"], "lag": -3.0, "lag_low": -4.0, "lag_high": 1.0})
+    chapter = Chapter("Lags", [], [Section("Lags", [Table(frame, "lags")])], failure="Failed.")
+    write_page(tmp_path / "report.html", [chapter])
+    export_chapter(chapter, tmp_path, ["csv", "tex"])
+    with opened(browser, tmp_path / "report.html", 375) as page:
+        for label, file in {"CSV": "paper/lags.csv", "LaTeX": "lags.tex"}.items():
+            with page.expect_download() as download:
+                page.get_by_role("button", name=label).click()
+            assert download.value.suggested_filename == (tmp_path / file).name
+            assert download.value.path().read_bytes() == (tmp_path / file).read_bytes()
 
 
 def test_a_long_table_sorts_searches_opens_figures_and_prints_on_a_phone(browser, tmp_path):

@@ -7,7 +7,6 @@ import pytest
 
 import bayes_demo as bd
 from bayes_demo.report import Chapter, Table, write_page
-from bayes_demo.report.export import to_latex
 from bayes_demo.report.formatting import format_number
 from bayes_demo.report.tables import lay_out
 from tests.transition.simulated import unit
@@ -35,12 +34,8 @@ def test_exported_tables_keep_text_as_text(folder):
     assert {"'=1+1", AWKWARD[0]} <= names
     tex = (folder / "report_files" / "1_transition" / "dates.tex").read_text(encoding="utf-8")
     assert r"\$x\_\$ \& 100\%" in tex
-    lines = to_latex(pd.DataFrame({"a_b": ["[x"], "year": [1873.2]})).splitlines()
-    assert (lines[0], lines[2], lines[4]) == (
-        r"\begin{tabular}{lr}",
-        r"a\_b & year \\",
-        r"{[}x & 1873 \\",
-    )
+    paper = pd.read_csv(folder / "report_files" / "1_transition" / "paper" / "dates.csv")
+    assert {"'=1+1", AWKWARD[0]} <= set(paper["Name"])
 
 
 def test_figures_export_in_each_format_under_safe_names(tmp_path):

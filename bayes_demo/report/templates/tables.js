@@ -21,13 +21,26 @@ function cellParts(text) {
   return text.split(/(\([^()]{1,22}\))/).map((part, i) => (i % 2 ? element("span", {}, part) : part));
 }
 
+function setUpDownloads(box) {
+  const offer = box.querySelector(".downloads");
+  if (!offer) return;
+  offer.hidden = false;
+  for (const button of offer.querySelectorAll("button")) {
+    button.addEventListener("click", async () => {
+      const files = await unpacked(box.querySelector("script.files")).json();
+      const href = URL.createObjectURL(new Blob([files[button.value]]));
+      element("a", { href, download: `${box.dataset.name}.${button.value}` }).click();
+    });
+  }
+}
+
 async function setUpTable(box) {
   const table = box.querySelector("table");
   const body = table.tBodies[0];
   const headings = [...table.tHead.rows[0].cells];
   const [search, previous, next, count] =
     ["input", "[data-turn='-1']", "[data-turn='1']", "output"].map((s) => box.querySelector(s));
-  const later = box.querySelector("script");
+  const later = box.querySelector("script.later");
   let rows = [
     ...[...body.rows].map((row) => [
       [...row.cells].map((cell) => cell.textContent), row.matches(".failed"), row.dataset.opens,
@@ -98,6 +111,7 @@ async function setUpTable(box) {
   box.querySelector(".controls").hidden = rows.length <= UNPAGED_ROWS;
   box.classList.toggle("crowded", headings.length > CROWDED_COLUMNS);
   show();
+  setUpDownloads(box);
   onWidthChange(box, fit);
 }
 
