@@ -7,9 +7,17 @@ import pandas as pd
 from bayes_demo.comparison.ranking import FEW_PARTS, NEGLIGIBLE, independent_parts, verdict
 from bayes_demo.comparison.result import Comparison
 from bayes_demo.data.phrases import counted, listing
+from bayes_demo.inference.citations import BY_MODEL, CROSS_VALIDATION
+from bayes_demo.inference.methods import Methods
 from bayes_demo.inference.narrator import Narrator
 from bayes_demo.report import Picture, Section, Table, Text
 from bayes_demo.report.blocks import Block
+
+_RANKING_NOTE = (
+    "The predictive score adds up the log probability that a model gave to each unit when fitted "
+    "without it; higher is better. The weights are those of the mixture of models that predicts "
+    "best, not probabilities that a model is true."
+)
 
 
 def findings(fit: Comparison, interval: float) -> list[str]:
@@ -36,7 +44,7 @@ def sections(fit: Comparison, interval: float) -> list[Section]:
             f"difference on either side. Models right of the dotted line are within "
             f"{NEGLIGIBLE:g} of the best.",
         ),
-        Table(fit._ranking.round({"weight": 3}), "comparison"),
+        Table(fit._ranking.round({"weight": 3}), "comparison", note=_RANKING_NOTE),
         Text(
             "The score, elpd, adds up the log probability that a model gave to each unit "
             "when fitted without it. Higher is better, and only differences mean anything. A "
@@ -113,4 +121,26 @@ def _differences(fit: Comparison) -> Table:
     )
 
 
-NARRATOR = Narrator(findings, sections, cautions=cautions)
+def methods(fit: Comparison) -> Methods:
+    scores, models = fit._scores, fit.specification["models"]
+    refitted = int(scores["refitted"].sum())
+    names = [f"“{name}”" for name in scores["model"].to_numpy()]
+    account = [
+        f"The models {listing(names, len(names))} were compared by cross-validation.",
+        f"Each predicted {scores.attrs['scheme']} from the rest of the data, for "
+        f"{counted(scores.sizes['unit'], 'unit')} held out one at a time, and was scored by the "
+        "sum of its log predictive densities.",
+        "Those were estimated by Pareto-smoothed importance sampling, following "
+        f"{CROSS_VALIDATION}; {refitted or 'none'} of the {scores['elpd'].size:,} "
+        "came from refits instead.",
+        f"A model was called worse if it trailed the best by more than {NEGLIGIBLE:g} and by more "
+        "than about two standard errors of the difference, or more where those rest on few "
+        "independent parts.",
+        "Each fit's own report describes its data, priors and sampling.",
+    ]
+    kinds = dict.fromkeys(model.get("model") for model in models.values())
+    papers = dict.fromkeys(BY_MODEL[kind] for kind in kinds if kind in BY_MODEL)
+    return Methods(account, [*papers, CROSS_VALIDATION])
+
+
+NARRATOR = Narrator(findings, sections, cautions=cautions, methods=methods)

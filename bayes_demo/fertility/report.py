@@ -9,6 +9,8 @@ from bayes_demo.fertility import backtest
 from bayes_demo.fertility.decomposition import NEAR_ZERO, PAPER_YEARS
 from bayes_demo.fertility.inputs.regions import WORLD
 from bayes_demo.fertility.result import EffectiveFertility
+from bayes_demo.inference.citations import MALANI
+from bayes_demo.inference.methods import Methods
 from bayes_demo.inference.narrator import Narrator
 from bayes_demo.report import Gallery, Picture, Section, Table, Text
 from bayes_demo.report.blocks import Block
@@ -27,6 +29,20 @@ _FUTURE = {
     "no intervals.",
     "period": "Survival is by period: each year's children meet that year's death rates.",
     "complete": "Every cohort's mortality has been observed, so nothing was projected.",
+}
+_LATEST_NOTE = (
+    "Total and labour effective fertility are in children per woman. Reproductive effective "
+    "fertility is in daughters, and its replacement level is 1."
+)
+_SURVIVAL_METHODS = {
+    "bayes": "Survival followed each birth cohort, and death rates beyond the data came from a "
+    "hierarchical Bayesian projection of mortality by sex and band of ages.",
+    "un": "Survival followed each birth cohort, and death rates beyond the observed years came "
+    "from the projected life tables in the data.",
+    "constant": "Survival followed each birth cohort, and death rates beyond the data were held at "
+    "their last observed values.",
+    "period": "Survival was that of the period life table of the year of birth.",
+    "complete": "Survival followed each birth cohort, whose mortality had all been observed.",
 }
 
 
@@ -82,14 +98,22 @@ def findings(fit: EffectiveFertility, interval: float) -> list[str]:
         lines.append(_bounds(tables["explained"]))
     if fit._stored("surveys"):
         lines.append(_ideal(fit, tables["parameters"]))
-    basis = "period" if by_period else settings["projection"]
-    if basis == "bayes" and "predictions" not in fit.draws:
-        basis = "complete"
+    basis = _basis(fit)
     lines.append(_FUTURE[basis].format(interval=interval))
     lines += _sparse_tables(fit)
     if basis == "bayes":
         lines += _projection(fit, tables, interval)
     return lines
+
+
+def _basis(fit: EffectiveFertility) -> str:
+    """Where the mortality that has not been observed comes from, as a key of `_FUTURE`."""
+    settings = fit.specification
+    if settings["survival"] == "period":
+        return "period"
+    if settings["projection"] == "bayes" and "predictions" not in fit.draws:
+        return "complete"
+    return str(settings["projection"])
 
 
 def _sparse_tables(fit: EffectiveFertility) -> list[str]:
@@ -225,9 +249,8 @@ def sections(fit: EffectiveFertility, interval: float) -> list[Section]:
                 + (" Draw any other unit with plot(name)." if len(keys) == _IN_GALLERY else ""),
             ),
             *(picture("panels", "The same, side by side.") if len(keys) > 1 else []),
-            Table(
-                fit._latest(interval), "latest", "The last year. fertility.csv holds every year."
-            ),
+            Text("The table has the last year, and fertility.csv every year."),
+            Table(fit._latest(interval), "latest", note=_LATEST_NOTE),
         ],
         "What the change in fertility did": [
             *picture(
@@ -316,4 +339,27 @@ def sections(fit: EffectiveFertility, interval: float) -> list[Section]:
     return [Section(title, blocks) for title, blocks in bodies.items() if blocks]
 
 
-NARRATOR = Narrator(findings, sections)
+def methods(fit: EffectiveFertility) -> Methods:
+    settings, table, basis = fit.specification, fit.summary(), _basis(fit)
+    first, last = settings["working_ages"]
+    account = [
+        f"Effective fertility was computed as defined by {MALANI}, for "
+        f"{counted(table['code'].nunique(), 'unit')} and the births of {table['year'].min()} to "
+        f"{table['year'].max()}.",
+        "Labour effective fertility is total fertility times a child's mean probability of being "
+        f"alive at ages {first} to {last}, and reproductive effective fertility counts daughters "
+        "alive at ages 15 to 49.",
+        _SURVIVAL_METHODS[basis],
+    ]
+    if basis == "bayes":
+        account.append(
+            "That projection was fitted to "
+            f"{counted(fit.draws['posterior'].sizes['country'], 'unit')} at once, with the prior "
+            f"{fit.priors['decline']} for the yearly decline in log death rates, and "
+            f"{settings['paths']:,} futures were simulated from it."
+        )
+    account.append("Fertility and observed death rates were taken as known.")
+    return Methods(account, [MALANI])
+
+
+NARRATOR = Narrator(findings, sections, methods=methods)

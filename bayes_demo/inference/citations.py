@@ -56,6 +56,23 @@ CONVERGENCE = Work(
     "of MCMC",
     "Bayesian Analysis 16(2). doi:10.1214/20-BA1221",
 )
+CROSS_VALIDATION = Work(
+    "Vehtari, Gelman and Gabry",
+    2017,
+    "Practical Bayesian Model Evaluation Using Leave-One-Out Cross-Validation and WAIC",
+    "Statistics and Computing 27(5). doi:10.1007/s11222-016-9696-4",
+)
+
+# By the `model` of specifications and saved files.
+BY_MODEL = {
+    "transition": DELVENTHAL,
+    "contagion": DELVENTHAL,
+    "growth": DELVENTHAL,
+    "mortality": HEJKAL,
+    "dynastic": MATEOS_PLANAS,
+    "unified": FOREMAN_PECK,
+    "fertility": MALANI,
+}
 
 
 def software(version: str) -> str:

@@ -24,7 +24,7 @@ _LIKE_A_TREND = "The effect of starts anywhere cannot be told from a flexible ti
 # Simulated worlds with regions and no contagion may clear a test, so a narrow pass is weak.
 _FIRM = 0.99
 _WEAK = "That is weak evidence: worlds without contagion sometimes give as much."
-_TRANSITIONS = {"cbr": "fertility", "cdr": "mortality"}
+TRANSITIONS = {"cbr": "fertility", "cdr": "mortality"}
 _MOSTLY_PRIOR = 0.7  # A posterior this wide beside its prior owes half of its precision to it.
 
 
@@ -118,7 +118,7 @@ def _scope(fit: ContagionPosterior) -> list[str]:
     sentences = [
         f"Variant {given['variant']}, {VARIANTS[given['variant']].description}"
         f"{' and by population' if given['weighted'] and fit._terms.has_access else ''}"
-        f"{allowed and f', with {allowed}'}: the {fit._event} of the {_TRANSITIONS[given['rate']]} "
+        f"{allowed and f', with {allowed}'}: the {fit._event} of the {TRANSITIONS[given['rate']]} "
         f"transition in {len(started)} countries, {np.nanmin(world.first):.0f}-"
         f"{np.nanmax(world.last):.0f}, of which {started.sum()} started and {(~started).sum()} "
         "had not when last seen."

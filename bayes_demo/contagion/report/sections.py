@@ -2,6 +2,7 @@
 
 from bayes_demo.contagion.published import YEARS_AT_RISK
 from bayes_demo.contagion.report.findings import NOT_CAUSE, findings
+from bayes_demo.contagion.report.methods import methods
 from bayes_demo.contagion.result import ContagionPosterior
 from bayes_demo.data.phrases import listing
 from bayes_demo.inference.narrator import Narrator
@@ -51,8 +52,8 @@ def sections(fit: ContagionPosterior, interval: float) -> list[Section]:
     ]
     if fit._has_date_draws:
         caption = (
-            "Columns ending in _fixed treat each median date as certain; width_ratio says how "
-            "many times wider the interval is once that is dropped."
+            "The columns with fixed dates treat each median date as certain; width_ratio says "
+            "how many times wider the interval is once that is dropped."
         )
         bodies["What uncertain dates cost"] = [
             Table(fit._widening(interval), "date_uncertainty", caption)
@@ -118,4 +119,4 @@ def _baseline(fit: ContagionPosterior) -> list[Block]:
     return [Table(shown, "maximum_likelihood", caption), Text(text)]
 
 
-NARRATOR = Narrator(findings, sections)
+NARRATOR = Narrator(findings, sections, methods=methods)

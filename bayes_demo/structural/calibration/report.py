@@ -6,9 +6,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayes_demo.data.phrases import listing
+from bayes_demo.inference.methods import Methods
 from bayes_demo.inference.narrator import Narrator
 from bayes_demo.report import Picture, Section, Table, Text
 from bayes_demo.structural.calibration import identification, sensitivity
+from bayes_demo.structural.calibration.methods import calibration_methods
 from bayes_demo.structural.calibration.result import Calibration
 
 
@@ -39,7 +41,7 @@ def sections_around(
     return [
         _fit_section(figures, errors, caveat, fit._has_fixed(), interval),
         *own,
-        *([] if refits is None else [sensitivity.section(refits, interval)]),
+        *([] if refits is None else [sensitivity.section(refits, fit._interval(None))]),
         _parameter_section(parameters, fit.identification(interval), fit.summary(interval)),
         _sampling_section(fit._table("stages")),
     ]
@@ -54,7 +56,13 @@ def _plain_sections(fit: Calibration, interval: float) -> list[Section]:
     return sections_around(fit, interval, own)
 
 
-NARRATOR = Narrator(lambda fit, interval: shared_findings(fit), _plain_sections)
+def _plain_methods(fit: Calibration) -> Methods:
+    return calibration_methods(fit, ["A structural model was calibrated by Bayesian inference."])
+
+
+NARRATOR = Narrator(
+    lambda fit, interval: shared_findings(fit), _plain_sections, methods=_plain_methods
+)
 
 
 def _assumed_findings(targets: pd.DataFrame, *, recorded: bool) -> list[str]:
@@ -108,7 +116,8 @@ def _fit_section(
     )
     caption = (
         "Root mean square errors of the posterior median and at the published values, in "
-        "logarithms where the axis above is; p_inside is the share of data in the grey band. "
+        "logarithms for a target fitted in them; p_inside is the share of data within the "
+        "predictive band. "
         "Assumed values are counted apart and left out. The posterior was fitted to these very "
         "data, so a smaller error is no evidence that it is the better calibration."
     )

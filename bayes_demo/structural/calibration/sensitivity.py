@@ -115,5 +115,5 @@ def section(table: pd.DataFrame, interval: float) -> Section:
         "one way by one of the old standard deviations. Other directions may move a result "
         "further. A row is empty if the fit behind it failed its diagnostics."
     )
-    shown = Table(table.drop(columns="style"), "sensitivity", caption)
+    shown = Table(table.drop(columns="style"), "sensitivity", caption, interval=interval)
     return Section("Do the priors hold the answer?", [shown])

@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from bayes_demo.inference.citations import MATEOS_PLANAS
+from bayes_demo.inference.methods import Methods
 from bayes_demo.inference.narrator import Narrator
 from bayes_demo.report import Picture, Section, Table
 from bayes_demo.report.formatting import format_probability
+from bayes_demo.structural.calibration.methods import calibration_methods
 from bayes_demo.structural.calibration.outputs import in_words
 from bayes_demo.structural.calibration.report import sections_around, shared_findings
 from bayes_demo.structural.dynastic import hypotheses
@@ -117,4 +120,14 @@ def _sections(fit: DynasticCalibration, interval: float) -> list[Section]:
     return sections_around(fit, interval, _model_sections(fit, interval), _published_caveat(fit))
 
 
-NARRATOR = Narrator(_findings, _sections)
+def _methods(fit: DynasticCalibration) -> Methods:
+    model = [
+        f"The model was the dynastic growth model of {MATEOS_PLANAS}, in which altruistic "
+        "parents choose their number of children and their bequests."
+    ]
+    if fit.specification["closure"] != "paper":
+        model.append("The transition was started differently from the paper's.")
+    return calibration_methods(fit, model, MATEOS_PLANAS, _BORROWED_PRIORS)
+
+
+NARRATOR = Narrator(_findings, _sections, methods=_methods)

@@ -5,9 +5,12 @@ from functools import partial
 import numpy as np
 
 from bayes_demo.data.phrases import listing
+from bayes_demo.inference.citations import DELVENTHAL
+from bayes_demo.inference.methods import Methods
 from bayes_demo.inference.narrator import Narrator
 from bayes_demo.report import Gallery, Picture, Section, Table, Text
 from bayes_demo.report.blocks import Block
+from bayes_demo.structural.calibration.methods import calibration_methods
 from bayes_demo.structural.calibration.outputs import in_words
 from bayes_demo.structural.calibration.report import sections_around, shared_findings
 from bayes_demo.structural.growth import solvers
@@ -149,4 +152,15 @@ def _sections(fit: GrowthCalibration, interval: float) -> list[Section]:
     return sections_around(fit, interval, _model_sections(fit, interval), _published_caveat(fit))
 
 
-NARRATOR = Narrator(_findings, _sections)
+def _methods(fit: GrowthCalibration) -> Methods:
+    model = [
+        f"The model was the two-sector growth model of {DELVENTHAL}, with corrections to its "
+        "equations, in which a rising skill premium leads parents to have fewer children and "
+        "to school them."
+    ]
+    if fit._has_world:
+        model.append("It was fitted to Britain, and then its spread of technology to the world.")
+    return calibration_methods(fit, model, DELVENTHAL, _BORROWED_PRIORS)
+
+
+NARRATOR = Narrator(_findings, _sections, methods=_methods)

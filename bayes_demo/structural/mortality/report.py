@@ -2,9 +2,12 @@
 
 from functools import partial
 
+from bayes_demo.inference.citations import HEJKAL
+from bayes_demo.inference.methods import Methods
 from bayes_demo.inference.narrator import Narrator
 from bayes_demo.report import Gallery, Picture, Section, Table
 from bayes_demo.report.blocks import Block
+from bayes_demo.structural.calibration.methods import calibration_methods
 from bayes_demo.structural.calibration.outputs import in_words
 from bayes_demo.structural.calibration.report import sections_around, shared_findings
 from bayes_demo.structural.mortality.countries import VARIANTS
@@ -145,4 +148,16 @@ def _sections(fit: MortalityCalibration, interval: float) -> list[Section]:
     return sections_around(fit, interval, _model_sections(fit, interval), _published_caveat(fit))
 
 
-NARRATOR = Narrator(_findings, _sections)
+def _methods(fit: MortalityCalibration) -> Methods:
+    model = [
+        f"The model was that of {HEJKAL}, in which people pay to adopt a modern health "
+        "technology. A version without adoption was fitted beside it."
+    ]
+    if fit._income_scale != 1:
+        model.append(f"Incomes were {fit._income_scale:g} times those that the paper states.")
+    if fit._groups():
+        model.append("Each other country's first modern share was fitted to its own death rates.")
+    return calibration_methods(fit, model, HEJKAL, _BORROWED_PRIORS)
+
+
+NARRATOR = Narrator(_findings, _sections, methods=_methods)

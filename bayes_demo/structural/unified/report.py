@@ -1,8 +1,13 @@
 """The calibrated unified model in sentences and sections."""
 
+from dataclasses import replace
+
 from bayes_demo.data.phrases import listing
+from bayes_demo.inference.citations import FOREMAN_PECK
+from bayes_demo.inference.methods import Methods
 from bayes_demo.inference.narrator import Narrator
 from bayes_demo.report import Picture, Section, Table
+from bayes_demo.structural.calibration.methods import calibration_methods
 from bayes_demo.structural.calibration.outputs import in_words
 from bayes_demo.structural.calibration.report import sections_around, shared_findings
 from bayes_demo.structural.unified.history import PRICES
@@ -135,5 +140,19 @@ def _sections(fit: UnifiedCalibration, interval: float) -> list[Section]:
     return sections_around(fit, interval, _model_sections(fit, interval), _published_caveat(fit))
 
 
-NARRATOR = Narrator(_findings, _sections)
-SIMULATED_NARRATOR = Narrator(_simulated_findings, _sections)
+def _methods(fit: UnifiedCalibration) -> Methods:
+    model = [
+        f"The model was the unified growth model of {FOREMAN_PECK}, in which households choose "
+        "the number and the quality of their children.",
+        "The prices of both were recovered from the growth of population and wages.",
+    ]
+    return calibration_methods(fit, model, FOREMAN_PECK, _BORROWED_PRIORS)
+
+
+def _simulated_methods(fit: UnifiedCalibration) -> Methods:
+    methods = _methods(fit)
+    return replace(methods, account=["The data were simulated from the model.", *methods.account])
+
+
+NARRATOR = Narrator(_findings, _sections, methods=_methods)
+SIMULATED_NARRATOR = Narrator(_simulated_findings, _sections, methods=_simulated_methods)

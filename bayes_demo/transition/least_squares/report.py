@@ -2,11 +2,20 @@
 
 from functools import partial
 
+from bayes_demo.inference.methods import Methods
 from bayes_demo.inference.narrator import Narrator
 from bayes_demo.report import Explorer, Section, Table, Text
 from bayes_demo.transition.least_squares.result import LeastSquaresDates
 from bayes_demo.transition.report.explorer import least_squares_atlas
+from bayes_demo.transition.report.methods import dating_methods
 from bayes_demo.transition.report.sections import agreement, scope
+
+_NOTE = (
+    "Least-squares point estimates. A date that the data do not show is empty, and the level "
+    "there is the line's at the edge of the data. The cases are 1, the whole transition observed; "
+    "2, its start missed; 3, its end to come; 4, both; 5, not begun; 6, over before the data. "
+    "Published dates, if any, are starred where projected."
+)
 
 
 def findings(fit: LeastSquaresDates, interval: float) -> list[str]:
@@ -30,8 +39,12 @@ def sections(fit: LeastSquaresDates, interval: float) -> list[Section]:
         "the data. Choose a row to see its figure."
     )
     explorer = Explorer(partial(least_squares_atlas, fit), caption, [fit._gallery(interval)])
-    dates = Table(table, "dates", opens=list(table["code"]))
+    dates = Table(table, "dates", opens=list(table["code"]), note=_NOTE)
     return [Section("Explore", [explorer]), Section("All the dates", [Text(levels), dates])]
 
 
-NARRATOR = Narrator(findings, sections, scope=scope)
+def methods(fit: LeastSquaresDates) -> Methods:
+    return dating_methods(fit, fit._series, fit._counted(len(fit._codes)))
+
+
+NARRATOR = Narrator(findings, sections, scope=scope, methods=methods)
