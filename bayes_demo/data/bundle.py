@@ -1,19 +1,21 @@
-"""The tables that ship with the package. `scripts/build_bundled_*.py` rebuild them."""
+"""The tables that ship with the package. The scripts in `scripts/bundling/` rebuild them."""
 
 from functools import cache
 
 import numpy as np
 import pandas as pd
 
-from bayes_demo.data import bundled_ages, credits
+from bayes_demo.data import bundled_ages, credits, reconstructed
 from bayes_demo.data.countries import ASSETS, country_table
 from bayes_demo.data.panel import Panel
 
 EARTH_RADIUS_KM = 6371.0
 HISTORY = ASSETS / "history.csv.gz"
+RECONSTRUCTED = ASSETS / "reconstructed.csv.gz"
 
 _RECENT_SOURCES = {
     "cbr": "wpp2022_derived",
+    "cdr": "wpp2024_derived",
     "tfr": "wpp2022_derived",
     "population": "wpp2022_derived",
     "gdp_per_head": "pwt9.1",
@@ -24,10 +26,11 @@ _RECENT_SOURCES = {
 
 _LIMITS = (
     "Using the bundled data. Before 1950 they hold Gapminder's observed years for some countries, "
-    "and no death rates: many earlier transitions are not observed.",
-    "From 1950 the bundled birth rates are annual, and the death rates and life tables are for "
-    "every tenth year. They are derived from the UN's estimates by age, which are modelled where "
-    "registration is poor.",
+    "and no observed death rates: many earlier transitions are not observed.",
+    "From 1950 the bundled birth rates are annual, and the observed death rates and life tables "
+    "are for every tenth year. They are derived from the UN's estimates by age, which are modelled "
+    "where registration is poor.",
+    reconstructed.NOTE,
 )
 _CREDITS = (
     credits.BUNDLED_UN,
@@ -48,11 +51,15 @@ def bundled() -> Panel:
     projection to 2100, marked as such), `population_by_age` and `fertility_by_age`.
 
     `cbr`, `tfr`, `e0`, `imr`, `population` and `gdp_per_head` go back before 1950 where they were
-    observed. `<indicator>_source` says where each of their values comes from.
+    observed. `<indicator>_source` says where each of their values comes from. Other years with an
+    `e0` or an `imr` have a `cdr` whose source is "reconstructed", with its standard error in
+    `cdr_se`: see `reconstruct_deaths`.
     """
     recent = recent_frame().set_index(["code", "year"])
     history = pd.read_csv(HISTORY, index_col=["code", "year"])
-    frame = recent.combine_first(history)[recent.columns].reset_index()
+    deaths = pd.read_csv(RECONSTRUCTED, index_col=["code", "year"])
+    others = history.join(deaths.assign(cdr_source=reconstructed.SOURCE))
+    frame = recent.combine_first(others)[[*recent.columns, "cdr_se"]].reset_index()
     codes = country_table().index.intersection(frame["code"].unique()).sort_values()
     return Panel(
         frame,

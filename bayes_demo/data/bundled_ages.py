@@ -37,7 +37,7 @@ def mortality_indicators() -> pd.DataFrame:
     with np.load(FILE) as stored:
         estimated = ~stored["projected"]
         keys = [stored["codes"], stored["years"][estimated]]
-        alive, e0 = _life_table(_unpack(stored["mx"][:, estimated]), stored["mx_ages"])
+        alive, e0 = _life_table(unpack(stored["mx"][:, estimated]), stored["mx_ages"])
         boys = stored["boys_per_thousand_girls"] / 1000
     by_sex = {"e0": e0, "imr": 1000 * (1 - alive[..., 1]), "u5mr": 1000 * (1 - alive[..., 2])}
     columns = {
@@ -62,7 +62,7 @@ def _life_table(rates: FloatArray, ages: FloatArray) -> tuple[FloatArray, FloatA
     return alive, years.sum(axis=-1) + alive[..., -1] / rates[..., -1]
 
 
-def _unpack(packed: np.ndarray) -> FloatArray:
+def unpack(packed: np.ndarray) -> FloatArray:
     return np.where(packed == _ZERO, 0.0, np.exp(packed / _STEPS))
 
 
@@ -74,7 +74,7 @@ def _table(stored: np.lib.npyio.NpzFile, measure: str) -> pd.DataFrame:
         "year": stored["years"][year].astype(float),
         "age": stored[f"{measure}_ages"][age].astype(float),
         "sex": pd.array(["female", "male"], dtype="str").take(sex),
-        measure: _unpack(packed).ravel(),
+        measure: unpack(packed).ravel(),
         "period": 1.0,
         "projection": stored["projected"][year],
         "source": pd.array(["bundled"], dtype="str").take(np.zeros_like(code)),

@@ -49,6 +49,10 @@ BUNDLED_HISTORY = (
     "(gapminder.org), Systema Globalis, which compiles them from others. They are screened, and "
     "incomes rescaled. Licence: CC BY 4.0 (creativecommons.org/licenses/by/4.0)."
 )
+MODEL_LIFE_TABLE = (
+    "The model life table is fitted to United Nations, Population Division, World Population "
+    "Prospects 2024. Licence: CC BY 3.0 IGO."
+)
 BUNDLED_PLACES = (
     "Capitals are from the countryinfo package (MIT licence) and official languages from the "
     "Unicode CLDR (Unicode licence)."

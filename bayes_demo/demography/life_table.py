@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_demo.arrays import FloatArray
 
-type Sex = Literal["by_sex", "total"]
+type Sex = Literal["by_sex", "female", "male", "total"]
 
 ABRIDGED_AGES = np.array([0.0, 1.0, *range(5, 101, 5)])
 
@@ -42,7 +42,7 @@ class LifeTable:
 def life_table(rates: FloatArray, ages: FloatArray, sex: Sex = "by_sex") -> LifeTable:
     """From deaths per year lived in the groups that begin at `ages`: 0, 1, 5, ... or 0, 1, 2, ...
 
-    The axis before age holds women, then men. With `sex="total"` there is no such axis.
+    The axis before age holds women, then men. With any other `sex` there is no such axis.
     """
     rates = np.maximum(rates, _LEAST_RATE)
     width, closed = np.diff(ages).astype(rates.dtype), rates[..., :-1]
@@ -74,5 +74,6 @@ def _lived_by_the_dying(rates: FloatArray, ages: FloatArray, sex: Sex) -> FloatA
 
 
 def _coale_demeny(lines: FloatArray, infant_rate: FloatArray, sex: Sex) -> FloatArray:
-    intercept, slope = lines if sex == "by_sex" else lines.mean(axis=1)
+    of_sex = {"by_sex": lines, "female": lines[:, 0], "male": lines[:, 1], "total": lines.mean(1)}
+    intercept, slope = of_sex[sex]
     return intercept + slope * np.minimum(infant_rate, _STEEPEST_INFANT_RATE)

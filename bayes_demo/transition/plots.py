@@ -49,11 +49,12 @@ def country_figure(
     warnings = _warnings(records, indicators)
     figure, panels, bottom = _frame(len(set(scales)), len(dates) * len(records), warnings)
     panel_of = dict(zip(dict.fromkeys(scales), panels, strict=True))
-    span = _years_shown(rows, forecast)
+    scale_of = dict(zip(rows["rate"], scales, strict=True))
+    span, trends = _years_shown(rows, forecast), {}
 
     for place, (row, s, scale) in enumerate(zip(records, indices, scales, strict=True)):
         axes, colour = panel_of[scale], colour_of(row["rate"], series.indicators)
-        _draw_trend(axes, estimates, s, span, interval, colour)
+        trends[row["rate"]] = _draw_trend(axes, estimates, s, span, interval, colour)
         if len(forecast):
             ahead = forecast[forecast["rate"] == row["rate"]]
             axes.plot(ahead["year"], ahead[["low", "high"]], "--", color=colour, linewidth=1)
@@ -61,6 +62,9 @@ def country_figure(
         for base, date in enumerate(dates, len(dates) * place):
             _draw_density(bottom, years, values[date].ravel(), row, date, -base, colour)
 
+    births, deaths = (scale_of.get(rate) for rate in CRUDE_RATES)
+    if births is not None and births == deaths:
+        _draw_natural_increase(panel_of[births], trends, rows)
     for scale, axes in panel_of.items():
         _finish_panel(axes, indicators[scales.index(scale)], span)
         axes.tick_params(labelbottom=axes is panels[-1] and not dates)
@@ -111,7 +115,8 @@ def _draw_trend(
     span: tuple[float, float],
     interval: float,
     colour: str,
-) -> None:
+) -> pd.Series:
+    """Returns the median trend by year."""
     series, indicator = estimates.series, estimates.series.indicator(s)
     years, trends = estimates.trend(s, *span)
     low, median, high = np.quantile(trends, interval_quantiles(interval), axis=0)
@@ -129,6 +134,18 @@ def _draw_trend(
         )
         visible = abs(shifts) > _VISIBLE_SHIFT * indicator.size
         axes.plot(seen, np.where(visible, shifted, np.nan), ":", color=colour)
+    return pd.Series(median, years)
+
+
+def _draw_natural_increase(axes: Axes, trends: Mapping[str, pd.Series], rows: pd.DataFrame) -> None:
+    """The gap between the two crude rates' trends, in the years that both series cover."""
+    crude = rows[rows["rate"].isin(CRUDE_RATES)]
+    first, last = crude["first_year"].max(), crude["last_year"].min()
+    if first < last:
+        years = np.linspace(first, last, 240)
+        births, deaths = (np.interp(years, trends[r].index, trends[r]) for r in CRUDE_RATES)
+        style: dict[str, Any] = {"color": GREY, "alpha": 0.13, "linewidth": 0, "zorder": 0}
+        axes.fill_between(years, deaths, births, births > deaths, label="Natural increase", **style)
 
 
 def _years_shown(rows: pd.DataFrame, forecast: pd.DataFrame) -> tuple[float, float]:
@@ -140,12 +157,17 @@ def _years_shown(rows: pd.DataFrame, forecast: pd.DataFrame) -> tuple[float, flo
 
 def _draw_data(axes: Axes, series: SeriesSet, s: int, colour: str) -> None:
     rows, indicator = series.rows(s), series.indicator(s)
-    marker, size = "s" if indicator.name == "cdr" else "o", 3 if series.counts[s] > 25 else 5
+    marker = "s" if indicator.name == "cdr" else "o"
     label = literal(indicator.label if indicator.from_data else indicator.label.capitalize())
-    style: dict[str, Any] = {"color": colour, "markeredgewidth": 0, "alpha": 0.8, "ms": size}
-    axes.plot(
-        series.year[rows], indicator.own_scale(series.value[rows]), marker, label=label, **style
-    )
+    years, values = series.year[rows], indicator.own_scale(series.value[rows])
+    hollow = series.reconstructed[rows]
+    style: dict[str, Any] = {"color": colour, "alpha": 0.8}
+    if not hollow.all():
+        size = 3 if (~hollow).sum() > 25 else 5
+        axes.plot(years[~hollow], values[~hollow], marker, label=label, ms=size, mew=0, **style)
+    if hollow.any():
+        style |= {"markerfacecolor": "none", "markeredgewidth": 0.6, "ms": 3}
+        axes.plot(years[hollow], values[hollow], marker, label=f"{label}, reconstructed", **style)
 
 
 def _finish_panel(axes: Axes, indicator: Indicator, years: tuple[float, float]) -> None:

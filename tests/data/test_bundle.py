@@ -1,6 +1,3 @@
-import importlib
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +6,8 @@ from pandas.testing import assert_frame_equal
 from bayes_demo.data import bundled, bundled_ages, credits
 from bayes_demo.data.bundle import HISTORY
 from bayes_demo.data.countries import ASSETS
+from bayes_demo.data.reconstructed import observed_only
+from scripts.bundling import history as builder
 
 KEYS = ["code", "year"]
 SOURCES = {
@@ -27,12 +26,6 @@ def frame():
     return bundled().frame.set_index(KEYS)
 
 
-@pytest.fixture
-def builder(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
-    return importlib.import_module("build_bundled_history")
-
-
 def series(values, first=1900):
     years = range(first, first + len(values))
     return pd.Series(values, pd.MultiIndex.from_product([["AAA"], years], names=KEYS), dtype=float)
@@ -49,7 +42,7 @@ def test_every_value_names_its_source(frame, name):
 
 def test_the_history_changes_and_hides_nothing(frame):
     recent = pd.read_csv(ASSETS / "panel.csv.gz", dtype={"year": float}).set_index(KEYS)
-    since = frame.query("year >= 1950")[recent.columns]
+    since = observed_only(bundled()).frame.set_index(KEYS).query("year >= 1950")[recent.columns]
     assert_frame_equal(since, recent, check_exact=True, check_dtype=False)
     history = pd.read_csv(HISTORY, dtype={"year": float}).set_index(KEYS)
     for name in history.columns:
@@ -108,7 +101,7 @@ def test_the_life_table_agrees_with_a_fine_integration():
     assert 1 - survivors[1:3] == pytest.approx(1 - alive[starts[1:3]], rel=0.01)
 
 
-def test_lines_are_told_from_observations(builder):
+def test_lines_are_told_from_observations():
     noisy = [31.2, 29.8, 33.1, 30.4]
     for line in (np.linspace(35, 20, 8), np.geomspace(35, 20, 8)):
         found = builder.interpolated(series([*noisy, *line.round(2), *noisy]), 0.01)
@@ -116,7 +109,7 @@ def test_lines_are_told_from_observations(builder):
     assert not builder.interpolated(series([*noisy, 30, 29, 28, 27, *noisy]), 0.01).any()
 
 
-def test_one_odd_year_does_not_make_a_ratio_erratic(builder):
+def test_one_odd_year_does_not_make_a_ratio_erratic():
     ratio = series([7.0] * 40)
     ratio.iloc[[5, 25]] = 8
     assert not builder.before_erratic_ratio(ratio, 0.06).any()

@@ -12,6 +12,7 @@ from bayes_demo.contagion.inputs.proximity import proximities
 from bayes_demo.contagion.terms import INCOME_TERMS, Terms
 from bayes_demo.data import Panel
 from bayes_demo.data.phrases import listing
+from bayes_demo.data.reconstructed import is_reconstructed
 from bayes_demo.errors import InputError
 
 # Centring keeps the constant, the linear term and the square from being nearly collinear.
@@ -130,7 +131,8 @@ def _series(
     panel: Panel, indicator: str, codes: list[str]
 ) -> dict[int, tuple[FloatArray, FloatArray]]:
     """Years and values by position in `codes`, for the countries that have any."""
-    rows = panel.frame[["code", "year", indicator]].dropna()
+    rows = panel.frame.loc[~is_reconstructed(panel.frame, indicator), ["code", "year", indicator]]
+    rows = rows.dropna()
     position = pd.Index(codes).get_indexer(rows["code"])
     years, values = rows["year"].to_numpy(), rows[indicator].to_numpy()
     return {int(i): (years[position == i], values[position == i]) for i in set(position) if i >= 0}

@@ -4,6 +4,7 @@ import numpy as np
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.data.phrases import listing
+from bayes_demo.data.reconstructed import observed_only
 from bayes_demo.errors import InputError
 from bayes_demo.inference.inputs import Data, as_panel
 from bayes_demo.structural.dynastic import published
@@ -18,7 +19,7 @@ def natural_increase(data: Data) -> tuple[dict[str, FloatArray], list[str], list
     increase = {code: rates.copy() for code, rates in published.NATURAL_INCREASE.items()}
     if data is None:
         return increase, ["The targets are the paper's tables I, II and IV."], []
-    panel = as_panel(data, NEEDS)
+    panel = observed_only(as_panel(data, NEEDS))
     panel.require("cbr", "cdr", purpose="natural increase")
     frame, taken = panel.frame.dropna(subset=["cbr", "cdr"]), []
     for code, rates in increase.items():

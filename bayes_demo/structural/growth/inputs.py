@@ -9,6 +9,7 @@ from bayes_demo.data import Panel, bundled
 from bayes_demo.data.bundle import country_pairs
 from bayes_demo.data.countries import country_table
 from bayes_demo.data.phrases import counted, listing
+from bayes_demo.data.reconstructed import observed_only
 from bayes_demo.errors import InputError
 from bayes_demo.structural.growth import solvers
 from bayes_demo.structural.growth.equations import PERIOD, YEARS
@@ -81,7 +82,7 @@ def british_data(panel: Panel | None) -> BritishData:
     """Each target from the panel, or else from the paper's numbers or the bundled data."""
     targets, notes, unit_year = {}, [], FIRST_YEAR
     credits: list[str] = []
-    frame = pd.DataFrame({"code": [], "year": []}) if panel is None else panel.frame
+    frame = pd.DataFrame({"code": [], "year": []}) if panel is None else observed_only(panel).frame
     sources: dict[str, list[str]] = {}
     for name, (column, by) in _SERIES.items():
         series, source = _british(frame, column), "the data"
@@ -96,7 +97,7 @@ def british_data(panel: Panel | None) -> BritishData:
                 targets[name] = pd.Series(PAPERS_TARGETS[name])
                 sources.setdefault("the figures in the paper's section 6.1", []).append(name)
                 continue
-            series, source = _british(bundled().frame, column), _BUNDLED
+            series, source = _british(observed_only(bundled()).frame, column), _BUNDLED
             credits += bundled().credits
         means, late = period_means(series), series.index[0] > by
         source = f"20-year means of {source} from {series.index[0]:.0f}"
@@ -155,6 +156,7 @@ def covers_world(panel: Panel, column: str) -> bool:
 
 def check_useful(panel: Panel) -> None:
     """A file that would change nothing must not pass for having been fitted."""
+    panel = observed_only(panel)
     frame = panel.frame
     british = any(len(_british(frame, column)) for column, _ in _SERIES.values())
     if not (british or any(covers_world(panel, column) for column in _WORLD_COLUMNS)):
@@ -168,8 +170,9 @@ def check_useful(panel: Panel) -> None:
 
 def world_data(panel: Panel | None, britain: BritishData) -> WorldData:
     """Stage one's target for income puts the data's currency into its units."""
+    panel, offline = None if panel is None else observed_only(panel), observed_only(bundled())
     own = [c for c in _WORLD_COLUMNS if panel is not None and covers_world(panel, c)]
-    sources = {c: panel if panel is not None and c in own else bundled() for c in _WORLD_COLUMNS}
+    sources = {c: panel if panel is not None and c in own else offline for c in _WORLD_COLUMNS}
     notes: list[str] = []
     credits: list[str] = []
     if borrowed := [column for column in _WORLD_COLUMNS if column not in own]:

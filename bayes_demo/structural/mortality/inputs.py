@@ -8,6 +8,7 @@ import pandas as pd
 from bayes_demo.arrays import FloatArray
 from bayes_demo.data import Panel, credits
 from bayes_demo.data.phrases import counted, listing
+from bayes_demo.data.reconstructed import observed_only
 from bayes_demo.demography.single_ages import (
     bundled_table,
     by_age,
@@ -57,6 +58,7 @@ class Inputs:
     """Sweden and the two technologies, and other populations on request. Keeps notes as it goes."""
 
     def __init__(self, panel: Panel, income_scale: float) -> None:
+        panel = observed_only(panel)
         self.panel, self.notes, self.credits = panel, list(panel.notes), list(panel.credits)
         frame = panel.frame.reindex(
             columns=["code", "year", "cbr", "cdr", "population", "gdp_per_head"]

@@ -6,6 +6,7 @@ import pandas as pd
 from bayes_demo.arrays import FloatArray
 from bayes_demo.data import Panel
 from bayes_demo.data.phrases import listing
+from bayes_demo.data.reconstructed import observed_only
 from bayes_demo.demography import model_life_table
 from bayes_demo.errors import InputError
 from bayes_demo.structural.unified.equations import PERIOD_YEARS, unselected_share
@@ -47,6 +48,7 @@ _FEWEST_PERIODS = 8
 
 def periods(panel: Panel, smoothing: int, selection: str) -> tuple[pd.DataFrame, list[str]]:
     """The model's inputs and targets by period, and notes on how they were made."""
+    panel = observed_only(panel)
     yearly, notes = _one_unit(panel), list(panel.notes)
     population, wage = (yearly[name].dropna() for name in ("population", "real_wage"))
     first = max(population.index[0] + _HALF, wage.index[0] + PERIOD_YEARS - 1)

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_demo.arrays import BoolArray, FloatArray, IntArray
+from bayes_demo.data import reconstructed
 from bayes_demo.transition.equations import NOISE_DEGREES
 from bayes_demo.transition.inputs.indicators import KNOWN, Indicator
 
@@ -32,6 +33,7 @@ class Observations:
     progress: FloatArray  # From 0 in the series' first year to 1 in its last.
     offset_of: IntArray  # -1 for the source that sets the series' scale.
     source_age: FloatArray  # 0 where its source ends, up to 1 where it begins.
+    reconstructed: BoolArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,10 @@ class SeriesSet(Observations):
         shared = rows.groupby(["series", "year"])["source"].transform("nunique") > 1
         shared |= rows["rivals"] > 0
         rivals = shared.groupby(rows["series"]).transform("any")
-        other = rivals | (rows["source"] != by_series["source"].transform("last"))
+        # Otherwise the latest source does, unless it is reconstructed and another is observed.
+        observed = rows["source"].mask(rows["source"] == reconstructed.SOURCE)
+        reference = observed.groupby(rows["series"]).transform("last").fillna(reconstructed.SOURCE)
+        other = rivals | (rows["source"] != reference)
         offsets = rows[other].groupby(["series", "source"], sort=False)
         offset_of = np.full(len(rows), -1)
         offset_of[other] = offsets.ngroup()
@@ -71,10 +76,11 @@ class SeriesSet(Observations):
         rows["progress"] = ((rows["year"] - first) / (last - first)).fillna(1.0)
         age = (ends - rows["year"]) / np.maximum(ends - begins, _FULL_DRIFT_YEARS)
         rows["source_age"] = age.where(other & ~rivals, 0.0)
-        numbers = [field.name for field in fields(Observations) if field.name != "offset_of"]
+        numbers = {field.name for field in fields(Observations)} - {"offset_of", "reconstructed"}
         return cls(
             **{name: rows[name].to_numpy(float, copy=True) for name in numbers},
             offset_of=offset_of,
+            reconstructed=observed.isna().to_numpy(),
             codes=tuple(codes),
             indicators=indicators,
             bounds=np.searchsorted(rows["series"], np.arange(count + 1)),
