@@ -41,10 +41,13 @@ def sampled(tree: xr.DataTree, model: pm.Model, draws: int | None) -> bridge.Sam
     names = [variable.name for variable in model.free_RVs]
     posterior = bridge.thinned(tree["posterior"].to_dataset()[names], draws)
     own = "log_ideal" in model.named_vars and "ideal_size_stats" in tree
+    scored = {}
     if "change" in model.named_vars:
         bridge.require_room(model["observed_change"].get_value().size, posterior)
+        # By contrast, band and period. Tables for both sexes together say nothing of their gap.
+        scored["change"] = model["seen"].get_value().any(axis=-1)[:, None]
     statistics = tree["ideal_size_stats" if own else "sample_stats"].to_dataset()
-    return bridge.Sampled(model, posterior, statistics, latent=["volatility"])
+    return bridge.Sampled(model, posterior, statistics, latent=["volatility"], scored=scored)
 
 
 def watched(tree: xr.DataTree, priors: Mapping[str, Prior], seed: int) -> Watched:

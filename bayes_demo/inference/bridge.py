@@ -10,11 +10,14 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from bayes_demo.arrays import BoolArray
 from bayes_demo.errors import InputError
 from bayes_demo.inference.sampling import UNCOMPILED
 
 LARGEST_BYTES = 2e9
 _MOST_PRIOR_DRAWS = 1000
+# ArviZ tabulates these, and fails on a coordinate that only some of their variables have.
+_UNLABELLED = ("posterior", "prior", "log_prior")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,11 @@ class Sampled:
     redrawn
         Those of them that a replicate of the data draws afresh.
     labels
-        Further coordinates, as xarray takes them.
+        Further coordinates of the observations, as xarray takes them.
+    logged
+        By observed variable, which of its values are the logarithms of the data.
+    scored
+        By observed variable, which terms of its log likelihood rest on any data. By default, all.
     known
         Groups that the fit has already, and that PyMC need not compute.
     """
@@ -42,6 +49,8 @@ class Sampled:
     latent: Collection[str] = ()
     redrawn: Collection[str] = ()
     labels: Mapping[str, tuple[str, Any]] = field(default_factory=dict)
+    logged: Mapping[str, BoolArray | bool] = field(default_factory=dict)
+    scored: Mapping[str, BoolArray] = field(default_factory=dict)
     known: Mapping[str, xr.Dataset] = field(default_factory=dict)
 
 
@@ -57,9 +66,9 @@ def require_room(numbers_per_draw: int, draws: xr.Dataset, fewer: str = "") -> N
     needed = 8 * numbers_per_draw * draws.sizes["chain"] * draws.sizes["draw"]
     if needed > LARGEST_BYTES:
         fitting = int(draws.sizes["draw"] * LARGEST_BYTES / needed)
-        remedies = [fewer] * bool(fewer) + [f"keep fewer draws with draws={fitting}"] * (
-            fitting > 3
-        )
+        remedies = [fewer] if fewer else []
+        if fitting > 3:
+            remedies.append(f"keep fewer draws with draws={fitting}")
         raise InputError(
             f"This would take about {needed / 1e9:.1f} GB, and the limit is "
             f"{LARGEST_BYTES / 1e9:g} GB. To make it smaller, {' or '.join(remedies)}."
@@ -85,10 +94,34 @@ def arviz_tree(sampled: Sampled, seed: int) -> xr.DataTree:
     density = sum(term.sum(term.dims[2:]) for term in terms)
     groups |= {
         "posterior": posterior,
+        "log_likelihood": _pointwise(groups["log_likelihood"], groups["observed_data"], sampled),
         "sample_stats": sampled.statistics.reindex(draw=posterior["draw"]).assign(lp=density),
         "log_prior": of_priors.drop_vars(sampled.latent, errors="ignore"),
     }
     return labelled(groups, sampled.labels)
+
+
+def _pointwise(terms: xr.Dataset, observed: xr.Dataset, sampled: Sampled) -> xr.Dataset:
+    """The log likelihood per unit of the data, as the one variable that `az.loo` asks for.
+
+    If that takes joining, each observed variable's own terms stay, as a coordinate. ArviZ then
+    finds them by name, and does not count them twice.
+    """
+    terms = terms.copy()
+    for name, logged in sampled.logged.items():
+        terms[name] = terms[name] - observed[name].variable * logged  # d log(y) / dy = 1 / y.
+    if len(terms) == 1 and all(scored.all() for scored in sampled.scored.values()):
+        return terms
+    columns, labels = [], []
+    for own in terms.values():
+        scored = np.broadcast_to(sampled.scored.get(str(own.name), True), own.shape[2:])
+        columns.append(own.to_numpy()[:, :, scored])
+        axes = [own[dim].to_numpy() for dim in own.dims[2:]]
+        for place in np.argwhere(scored):
+            at = ", ".join(str(axis[i]) for axis, i in zip(axes, place, strict=True))
+            labels.append(f"{own.name}[{at}]")
+    joined = ("chain", "draw", "point"), np.concatenate(columns, axis=-1)
+    return terms.set_coords(list(terms)).assign(all_observed=joined).assign_coords(point=labels)
 
 
 def prior(model: pm.Model, names: Collection[Any], draws: int, seed: int) -> xr.Dataset:
@@ -119,14 +152,12 @@ def replicates(sampled: Sampled, seed: int) -> dict[str, xr.Dataset]:
 
 
 def labelled(groups: Mapping[str, xr.Dataset], labels: Mapping[str, Any]) -> xr.DataTree:
-    return xr.DataTree.from_dict(
-        {
-            name: data.assign_coords(
-                {k: v for k, v in labels.items() if v[0] in data.dims and k not in data}
-            )
-            for name, data in groups.items()
-        }
-    )
+    found = dict(groups)
+    for name, data in groups.items():
+        if name not in _UNLABELLED:
+            own = {k: v for k, v in labels.items() if v[0] in data.dims and k not in data}
+            found[name] = data.assign_coords(own)
+    return xr.DataTree.from_dict(found)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Every family, as PyMC and ArviZ meet it. The fits are the saved files of each format."""
 
+import json
 from functools import cache
 from pathlib import Path
 
@@ -9,11 +10,20 @@ import numpy as np
 import pymc as pm
 import pytest
 import xarray as xr
+from scipy import stats
 
 import bayes_demo as bd
+from bayes_demo.contagion import equations as hazard
+from bayes_demo.contagion.sampling import vectors
+from bayes_demo.fertility import fitting as fertility
+from bayes_demo.fertility.bridge import saved_changes
 from bayes_demo.inference import bridge, checks
+from bayes_demo.inference.priors import to_dict
 from bayes_demo.inference.sampling import UNCOMPILED
+from bayes_demo.transition import fitting as transition
+from tests.fertility.reference import log_density
 from tests.structural.calibration import toys
+from tests.transition.simulated import QUICK, unit
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 QUIET = {"progressbar": False, "compile_kwargs": UNCOMPILED}
@@ -37,34 +47,152 @@ def bridged(name):
     return saved(name).model(), saved(name).to_arviz()
 
 
+def padded(tree):
+    """Pareto smoothing needs more draws than most fixtures have, and no ties among them."""
+    count, rng = tree["posterior"].sizes["draw"], np.random.default_rng(0)
+    if count >= 20:
+        return tree
+    tree = tree.isel(draw=np.arange(20) % count).map_over_datasets(
+        lambda data: data.assign_coords(draw=range(20)) if "draw" in data.dims else data
+    )
+    for group in ("log_likelihood", "log_prior"):
+        data = tree[group].to_dataset()
+        drawn = {name: x for name, x in data.variables.items() if "chain" in x.dims and x.ndim > 1}
+        tree[group] = data.assign({k: x * rng.normal(1, 1e-4, x.shape) for k, x in drawn.items()})
+    return tree
+
+
 @pytest.mark.filterwarnings("ignore")  # The fixtures' draws are too few for ArviZ's liking.
 @pytest.mark.parametrize("name", FITS)
-def test_arvizs_own_tools_run(name):
+def test_arvizs_own_tools_run_with_no_arguments(name, tmp_path):
     model, tree = bridged(name)
     assert set(tree.children) >= GROUPS
     assert {v.name for v in model.free_RVs} <= set(tree["posterior"].data_vars)
-    # Pareto smoothing needs more draws than a fixture has, and no ties among them.
-    count, rng = tree["posterior"].sizes["draw"], np.random.default_rng(0)
-    tree = tree.isel(draw=np.arange(40) % count).map_over_datasets(
-        lambda data: data.assign_coords(draw=range(40)) if "draw" in data.dims else data
-    )
-    for group in ("log_likelihood", "log_prior"):
-        tree[group] = tree[group].to_dataset().map(lambda x: x + 1e-4 * rng.normal(size=x.shape))
-    observed = model.observed_RVs[0].name
+    tree.to_netcdf(tmp_path / "tree.nc")
+    tree = padded(tree)
+    rows = sum(draws[0, 0].size for draws in tree["posterior"].data_vars.values())
+    assert len(az.summary(tree)) == len(az.psense_summary(tree)) == rows
+    assert set(az.rhat(tree).data_vars) == set(az.ess(tree).data_vars) == set(tree["posterior"])
+    scored = az.loo(tree, pointwise=True)
+    observed = [variable.name for variable in model.observed_RVs]
+    assert np.isfinite(scored.elpd)
+    assert scored.n_data_points == sum(tree["log_likelihood"][n][0, 0].size for n in observed)
+    assert list(az.compare({"one": tree, "other": scored})["elpd_diff"]) == [0, 0]
+
     parameter = min(tree["log_prior"].data_vars, key=lambda n: tree["posterior"][n].size)
-    assert np.isfinite(az.loo(tree, var_name=observed).elpd)
-    assert np.isfinite(az.psense_summary(tree, var_names=[parameter])["prior"]).all()
-    az.plot_ppc_dist(tree, var_names=[observed], num_samples=2)
+    az.plot_ppc_dist(tree, var_names=observed[:1], num_samples=2)
     az.plot_prior_posterior(tree, var_names=[parameter])
     az.plot_rank(tree, var_names=[parameter])
     plt.close("all")
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_one_of_several_targets_can_still_be_scored_by_name():
+    tree = padded(bridged("format_1/dynastic")[1])
+    own = az.loo(tree, var_name="natural_increase_observed", pointwise=True).elpd_i
+    labels = [f"natural_increase_observed[{at}]" for at in own["natural_increase_at"].values]
+    among_all = az.loo(tree, pointwise=True).elpd_i.sel(point=labels)
+    np.testing.assert_allclose(own, among_all, atol=0.05)  # Each has its own jitter.
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_period_without_data_is_no_point_to_leave_out():
+    tree = saved("format_2/fertility").draws.copy(deep=True)
+    for name in ("seen", "change"):
+        tree["mortality_changes"][name].values[1, :, 0] = 0
+    assert az.loo(fertility.restore(tree).to_arviz()).n_data_points == 2 * 3 * 6 - 3
+
+
+def test_a_fit_whose_prior_needed_nuts_goes_to_arviz():
+    tree = saved("format_2/transition").draws.copy()
+    specification = json.loads(tree.attrs["specification"])
+    name = next(name for name in specification["priors"] if name.startswith("length"))
+    specification["priors"][name] = to_dict(bd.Prior("Weibull", alpha=2, beta=70))
+    tree.attrs["specification"] = json.dumps(specification)
+    found = transition.restore(tree).to_arviz()
+    expected = stats.weibull_min(2, scale=70).logpdf(found["posterior"][name])
+    np.testing.assert_allclose(found["log_prior"][name], expected, rtol=1e-6)
+    usual = saved("format_2/transition").to_arviz()
+    assert found["posterior"]["wave"].equals(usual["posterior"]["wave"])
+
+
+def test_a_fit_in_logarithms_is_scored_on_the_scale_of_the_data():
+    data = unit("Testland", 1, years=np.arange(1850, 2000, 10))
+    fit = bd.date_transitions(data, rate="cbr", log=True, errors="independent", **QUICK)
+    tree = fit.to_arviz(draws=2)
+    p = {name: draws.item() for name, draws in tree["posterior"].isel(chain=0, draw=0).items()}
+    done = np.clip((data["year"] - p["start_cbr"]) / p["length_cbr"], 0, 1)
+    median = p["pre_cbr"] ** (1 - done) * p["post_cbr"] ** done
+    floor = 0.01 * fit._indicators[0].size
+    before, after = np.hypot(floor, [p["noise_pre_cbr"], p["noise_post_cbr"]])
+    law = stats.lognorm(before + (after - before) * done, scale=median)
+    np.testing.assert_allclose(tree["log_likelihood"]["value"][0, 0], law.logpdf(data["cbr"]))
+
+
+def density_of_dates(fit, tree, draw):
+    """Straight lines with Student-t noise, for series that have one source."""
+    terms = []
+    seen = tree["observed_data"]["value"].to_dataframe()
+    for (code, rate), rows in seen.groupby(["code", "indicator"], sort=False):
+        p = {k.removesuffix(f"_{rate}"): x for k, x in draw.sel(country=code).items()}
+        size = next(i.size for i in fit._indicators if i.name == rate)
+        dates, year = [p["start"], p["start"] + p["length"]], rows["year"]
+        mean = np.interp(year, dates, [p["pre"], p["post"]]) + p["deviation"].values[rows.index]
+        if "wave" in p:
+            mean += p["wave"].sel(wave_state="height").values[rows.index]
+            dates = [year.min(), year.max()]
+        scale = np.interp(year, dates, np.hypot(0.5 * size, [p["noise_pre"], p["noise_post"]]))
+        terms.append(stats.t(3, mean, scale).logpdf(rows["value"]))
+    return np.concatenate(terms), tree["log_likelihood"]["value"][0, 0]
+
+
+def density_of_contagion(fit, tree, draw):
+    """The paper's sum over every country and year, where the model has runs of years."""
+    world, starts = fit._outcomes.world, fit._outcomes.starts
+    by_country = hazard.log_likelihood(world, starts, vectors(draw, fit._terms))
+    found = tree["log_likelihood"]["started"][0, 0].to_dataframe().groupby("code")["started"].sum()
+    return by_country, found.reindex(fit._outcomes.countries["code"], fill_value=0.0)
+
+
+def density_of_fertility(fit, tree, draw):
+    values = {name: each.to_numpy() for name, each in draw.items()}
+    return log_density(saved_changes(fit.draws), values), tree["log_likelihood"]["change"][0, 0]
+
+
+@pytest.mark.parametrize(
+    ("name", "density"),
+    [
+        ("format_1/transition", density_of_dates),
+        ("format_2/transition_pooled", density_of_dates),
+        ("format_2/contagion", density_of_contagion),
+        ("format_2/fertility", density_of_fertility),
+    ],
+)
+def test_the_log_likelihood_is_that_of_plain_numpy(name, density):
+    tree = bridged(name)[1]
+    draw = tree["posterior"].to_dataset().isel(chain=0, draw=0)
+    expected, found = density(saved(name), tree, draw)
+    np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:The effect of Potentials")
+@pytest.mark.parametrize("name", ["growth", "mortality", "dynastic", "unified"])
+def test_a_structural_samplers_density_is_the_pymc_models_per_unit_of_the_data(name):
+    fit, (model, tree) = saved(f"format_1/{name}"), bridged(f"format_1/{name}")
+    few = tree.isel(draw=slice(3))
+    terms = pm.compute_log_likelihood(few, model=model, extend_inferencedata=False, **QUIET)
+    for target, description in fit._as_fitted(None, None).targets.items():
+        own = terms[f"{target}_observed"]
+        if description.log:
+            own = own - np.log(fit.draws["observed_data"][target])
+        np.testing.assert_allclose(own, few["log_likelihood"][f"{target}_observed"], atol=1e-4)
 
 
 @pytest.mark.filterwarnings(
     "error:The following trace variables", "ignore:The effect of Potentials"
 )
 @pytest.mark.parametrize("name", FITS)
-def test_pymc_predicts_from_the_posterior_and_finds_the_same_density(name):
+def test_pymc_predicts_from_the_posterior(name):
     model, tree = bridged(name)
     few = tree.isel(draw=slice(3))
     observed = model.observed_RVs[0].name
@@ -74,9 +202,6 @@ def test_pymc_predicts_from_the_posterior_and_finds_the_same_density(name):
     )
     assert drawn["observed_data"][observed].values == pytest.approx(tree["observed_data"][observed])
 
-    terms = pm.compute_log_likelihood(few, model=model, extend_inferencedata=False, **QUIET)
-    for target, own in terms.items():
-        np.testing.assert_allclose(own, few["log_likelihood"][target], rtol=1e-5, atol=1e-5)
     # Were a free variable missing from the tree, PyMC would draw it from its prior.
     free = [variable.name for variable in model.free_RVs]
     kept = pm.sample_posterior_predictive(few, model, var_names=free, **QUIET)

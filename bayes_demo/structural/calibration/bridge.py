@@ -41,5 +41,6 @@ def sampled_stage(tree: xr.DataTree, model: StructuralModel, draws: int | None) 
     return Sampled(
         built,
         posterior.merge(targets("fitted", "predicted"), compat="override"),
+        logged={f"{name}_observed": True for name, target in model.targets.items() if target.log},
         known=known | {"prior": parameters(tree["prior"].to_dataset())},
     )

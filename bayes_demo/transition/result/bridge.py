@@ -8,12 +8,14 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from bayes_demo.errors import InputError
 from bayes_demo.inference import bridge
 from bayes_demo.inference.checks import REPLICATES, Watched
 from bayes_demo.inference.sampling import UNCOMPILED
 from bayes_demo.transition.inputs.series import SeriesSet
 from bayes_demo.transition.model.density import LATENT, saved_draws
 from bayes_demo.transition.sampler.batches import Job
+from bayes_demo.transition.sampler.implemented import refusal
 from bayes_demo.transition.sampler.series_step import TransitionStep
 
 _SWEEPS = 12  # Between one saved draw's waves and the next one's, which start from them.
@@ -35,10 +37,12 @@ class Selection:
 
     def sampled(self, draws: int | None) -> bridge.Sampled:
         kept = bridge.thinned(self.posterior, draws)
-        fewer = "name some countries with countries=" * (len(self.series.codes) > 1)
+        fewer = "name some countries with countries=" if len(self.series.codes) > 1 else ""
         bridge.require_room(_NUMBERS_PER_VALUE * len(self.series.year), kept, fewer)
         given = self._given(self._parameters(kept))
-        return replace(given, posterior=given.posterior.assign(self._latent(given.posterior)))
+        posterior = given.posterior.assign(self._latent(given.posterior))
+        logged = self.series.each("log")[self.series.series_of][~self.series.counted]
+        return replace(given, posterior=posterior, logged={"value": logged} if logged.any() else {})
 
     def prior_predictive(self, draws: int) -> xr.DataTree:
         with bridge.quiet():
@@ -93,7 +97,7 @@ class Selection:
             counted = bool(series.counted[series.rows(s)].any())
             values = data["count" if counted else "value"].variable
             own = series.series_of[series.counted == counted] == s
-            scale = " (counts)" if counted else " (logarithms)" * series.indicator(s).log
+            scale = " (counts)" if counted else " (logarithms)" if series.indicator(s).log else ""
             found[title + scale] = (*values.dims[:-1], f"year_{i}"), values.to_numpy()[..., own]
         return xr.Dataset(found)
 
@@ -123,6 +127,11 @@ class Selection:
         }
         if not dims:
             return {}
+        if refused := refusal(model, job.variant, series.indicators, {}, job.pooling):
+            raise InputError(
+                f"to_arviz() draws each year's wave again with the fast sampler, which cannot "
+                f"handle {refused}. Use fit.draws, or sample fit.model() with pm.sample."
+            )
         step = TransitionStep(
             model=model, series=series, variant=job.variant, priors=job.priors, pooling=job.pooling,
             sweeps=_SWEEPS * (series.counts > 0), held=True,
