@@ -5,9 +5,11 @@ library only when they run, so that `--help` is quick.
 """
 
 import argparse
+import io
 import os
 import pkgutil
 import shlex
+import subprocess
 import sys
 import warnings
 from collections.abc import Sequence
@@ -39,8 +41,10 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    _print_any_name()
     arguments = build_parser().parse_args(words)
-    arguments.command_line = shlex.join(["bayes-demo", *words])
+    join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+    arguments.command_line = join(["bayes-demo", *words])
     arguments.told = set()
     try:
         with warnings.catch_warnings():
@@ -57,6 +61,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # As with `| head`: the files are written by then.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+
+
+def _print_any_name() -> None:
+    """Windows gives a file or a pipe its legacy code page, which has no place for Łódź.
+
+    Those get UTF-8, like every file that we write. A terminal, or an encoding that was asked for
+    with PYTHONIOENCODING, gets an escape for each letter that it lacks.
+    """
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            keep = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+            stream.reconfigure(encoding=None if keep else "utf-8", errors="backslashreplace")
 
 
 def _show_warning(told: set[str], message: Warning | str, *_: Any, **__: Any) -> None:

@@ -7,6 +7,8 @@ import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from bayes_demo.errors import InputError
+
 if TYPE_CHECKING:
     from bayes_demo.inference.posterior import Posterior
 
@@ -25,10 +27,13 @@ def tell(notes: tuple[str, ...], arguments: argparse.Namespace) -> None:
 
 def output_folder(arguments: argparse.Namespace) -> Path:
     """Checked before fitting, so that a bad place does not cost a finished run."""
-    from bayes_demo.files import check_writable
+    from bayes_demo.files import check_replaceable, check_writable
 
     out = Path(arguments.out or arguments.default_out)
     check_writable(out)
+    # Which tables a run writes is known only afterwards, so an earlier run's stand for them.
+    tables = sorted(out.glob("*.csv")) if (out / "posterior.nc").exists() else []
+    check_replaceable([out / "posterior.nc", out / "report.html", *tables])
     return out
 
 
@@ -46,13 +51,20 @@ def write_outputs(result: "Posterior", arguments: argparse.Namespace, out: Path)
     drawn = f" --seed {seed}" if arguments.seed is None and seed is not None else ""
     result.draws.attrs["command"] = arguments.command_line + drawn
     print("Writing the report...", file=sys.stderr)
-    paths = write_run(result, out)
+    try:
+        paths = write_run(result, out)
+    except InputError as error:
+        if not any(checkpoint_folder(out).glob("*.piece")):
+            raise
+        raise InputError(
+            f"{error} The finished sampling is kept: the same command goes on from there."
+        ) from error
     clear_checkpoints(checkpoint_folder(out))
     if stale := sorted(path.name for path in set(out.glob("*.csv")) - set(paths)):
         print(f"warning: {out} also holds {', '.join(stale)}, not from this run.", file=sys.stderr)
     width = min(shutil.get_terminal_size((_WIDEST_PRINTOUT, 0)).columns, _WIDEST_PRINTOUT)
     for text in printout(result, width):
-        indent = "  " * text.startswith("- ")
+        indent = "  " if text.startswith("- ") else ""
         # A file or a pipe gets whole sentences, which can be searched.
         print(textwrap.fill(text, width, subsequent_indent=indent) if sys.stdout.isatty() else text)
     print(f"\nWrote {', '.join(path.name for path in paths)} to {out}")

@@ -24,7 +24,7 @@ from bayes_demo.comparison.scores import REFITS, check_same_observations, cluste
 from bayes_demo.data import Panel
 from bayes_demo.errors import InputError
 from bayes_demo.families import FAMILIES, load
-from bayes_demo.files import PathLike, check_writable
+from bayes_demo.files import PathLike, check_replaceable, check_writable
 from bayes_demo.inference import options, storage
 from bayes_demo.inference.held_out import HeldOut
 from bayes_demo.inference.inputs import Data, as_panel
@@ -167,6 +167,7 @@ def _fitted(
         print(f"{'Fitting' if kept is None else 'Reusing'} {name}", file=sys.stderr, flush=True)
     if kept is not None:
         return kept
+    check_replaceable([file] if file else [])
     accepted = inspect.signature(family.fit).parameters
     result = family.fit(panel, **({k: v for k, v in where.items() if k in accepted} | arguments))
     if file is not None:
@@ -187,7 +188,10 @@ def _kept_fit(file: Path | None, fingerprint: str) -> Posterior | None:
             f"{file} is a fit that no comparison made, and would be overwritten. Move it, or keep "
             "the fits in another folder."
         )
-    return kept if kept.draws.attrs[_FINGERPRINT] == fingerprint else None
+    if kept.draws.attrs[_FINGERPRINT] == fingerprint:
+        return kept
+    kept.draws.close()  # It is about to be replaced.
+    return None
 
 
 def _fingerprint(model: str, arguments: Mapping[str, Any], panel: Panel | None) -> str:

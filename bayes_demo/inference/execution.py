@@ -12,7 +12,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -69,8 +69,7 @@ def run_pieces(
         for i, result in run(function, waiting, sampling) if waiting else ():
             failed = isinstance(result, Failure)
             if (file := files[i]) and not failed:
-                with atomic_path(file) as scratch, scratch.open("wb") as stream:
-                    pickle.dump(result, stream, pickle.HIGHEST_PROTOCOL)
+                _keep(result, file)
             results[i] = result if failed else store(result)
             advance()
     ordered = [results[i] for i in range(len(pieces))]
@@ -263,6 +262,20 @@ def _checkpoint_file(
     return folder / f"{key}.piece"
 
 
+def _keep(result: Any, file: Path) -> None:
+    """A piece that cannot be kept for a later run still serves this one."""
+    try:
+        with atomic_path(file) as scratch, scratch.open("wb") as stream:
+            pickle.dump(result, stream, pickle.HIGHEST_PROTOCOL)
+    except InputError:
+        warnings.warn(
+            f"Cannot write to {file.parent}, so this run could not resume if it were stopped. "
+            "Check the folder's permissions and the disk's free space.",
+            BayesDemoWarning,
+            stacklevel=1,
+        )
+
+
 def _restore(file: Path | None) -> Any:
     if file is None or not file.is_file():
         return None
@@ -274,7 +287,7 @@ def _restore(file: Path | None) -> Any:
 
 def clear_checkpoints(folder: Path) -> None:
     """Remove what `run_pieces` and `Sampling` left in `folder`, and nothing else."""
-    for file in [*folder.glob("*.piece"), *folder.glob("seed")]:
-        file.unlink()
-    if folder.is_dir() and not any(folder.iterdir()):
+    with suppress(OSError):  # The run is written by now, so what will not go may stay.
+        for file in [*folder.glob("*.piece"), *folder.glob("seed")]:
+            file.unlink()
         folder.rmdir()

@@ -1,13 +1,12 @@
 """Draws that stay in an HDF5 file and are read a slice at a time, for fits too large for memory."""
 
-import os
 import tempfile
+import weakref
 from collections.abc import Collection, Hashable, Sequence
-from contextlib import suppress
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, Self
+from typing import IO, Any, Self
 
 import h5py
 import numpy as np
@@ -34,10 +33,28 @@ def chunks_of(variable: xr.Variable) -> tuple[int, ...]:
     return tuple(shape)
 
 
+class HeldFile:
+    """An HDF5 file that stays open until `close`, or until the last draws that need it are gone.
+
+    HDF5 gets a stream, never a path. It then takes no locks, which network drives may lack and
+    other programs may hold. We need none, since a finished file is only ever replaced by renaming.
+    """
+
+    def __init__(self, stream: IO[bytes], mode: str, **options: Any) -> None:
+        self.file = h5py.File(stream, mode, **options)
+        self.close = weakref.finalize(self, _close, self.file, stream)
+
+
+def _close(file: h5py.File, stream: IO[bytes]) -> None:
+    with stream:
+        file.close()
+
+
 class _Blocks(BackendArray):
     """Arrays end to end along the units."""
 
-    def __init__(self, blocks: Sequence[Any]) -> None:
+    def __init__(self, blocks: Sequence[Any], held: HeldFile | None = None) -> None:
+        self._held = held
         self._blocks, first = blocks, blocks[0]
         self._edges = np.cumsum([0, *(block.shape[UNITS] for block in blocks)]).tolist()
         self.shape = (*first.shape[:UNITS], self._edges[-1], *first.shape[UNITS + 1 :])
@@ -48,6 +65,7 @@ class _Blocks(BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, basic, self._read)
 
     def _read(self, key: tuple[Any, ...]) -> np.ndarray:
+        self._require_open()
         spans = [k if isinstance(k, slice) else slice(k, k + 1 or None) for k in key]
         wanted = range(self.shape[UNITS])[spans[UNITS]]
         sizes = [len(range(size)[span]) for size, span in zip(self.shape, spans, strict=True)]
@@ -61,17 +79,22 @@ class _Blocks(BackendArray):
                 done += len(own)
         return found[tuple(slice(None) if isinstance(k, slice) else 0 for k in key)]
 
+    def _require_open(self) -> None:
+        if self._held and not self._held.close.alive:
+            raise InputError("This fit is closed, and its draws are in its file. Load it again.")
+
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process cannot share the open file, so it gets the numbers."""
+        self._require_open()
         return _Blocks, ([np.asarray(block) for block in self._blocks],)
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
 
 
-def lazily(like: xr.Variable, blocks: Sequence[Any]) -> xr.Variable:
-    """`blocks` are HDF5 datasets or lazy variables. They keep their file open, even if deleted."""
-    return xr.Variable(like.dims, indexing.LazilyIndexedArray(_Blocks(blocks)), like.attrs)
+def lazily(like: xr.Variable, blocks: Sequence[Any], held: HeldFile | None = None) -> xr.Variable:
+    """`blocks` are lazy variables, or datasets of the `held` file."""
+    return xr.Variable(like.dims, indexing.LazilyIndexedArray(_Blocks(blocks, held)), like.attrs)
 
 
 class Spool:
@@ -81,14 +104,10 @@ class Spool:
         self._folder = folder or Path(tempfile.gettempdir())
 
     @cached_property
-    def _file(self) -> h5py.File:
+    def _held(self) -> HeldFile:
         self._folder.mkdir(parents=True, exist_ok=True)
-        handle, path = tempfile.mkstemp(".draws", dir=self._folder)
-        os.close(handle)
-        file = h5py.File(path, "w", rdcc_nbytes=0)  # Each of its many datasets would have a cache.
-        with suppress(PermissionError):  # Windows keeps open files.
-            Path(path).unlink()
-        return file
+        stream = tempfile.TemporaryFile(suffix=".draws", dir=self._folder)  # noqa: SIM115
+        return HeldFile(stream, "w", rdcc_nbytes=0)  # Each of its many datasets would have a cache.
 
     def keep(self, part: xr.Dataset) -> xr.Dataset:
         """The same dataset, with its draws moved to the file."""
@@ -96,7 +115,7 @@ class Spool:
         for name, variable in part.data_vars.variables.items():
             if has_units(variable):
                 try:
-                    block = self._file.create_dataset(
+                    block = self._held.file.create_dataset(
                         None, data=variable.to_numpy(), chunks=chunks_of(variable)
                     )
                 except OSError as error:
@@ -104,7 +123,7 @@ class Spool:
                         f"Cannot keep the draws in {self._folder} ({error}). Free some space, or "
                         "choose another place with --out or checkpoint=."
                     ) from error
-                moved[name] = lazily(variable, [block])
+                moved[name] = lazily(variable, [block], self._held)
         return part.assign(moved)
 
 

@@ -1,9 +1,8 @@
 """What a command leaves behind: its files, and its printout."""
 
-from contextlib import ExitStack
 from pathlib import Path
 
-from bayes_demo.files import PathLike, atomic_path, write_csv
+from bayes_demo.files import PathLike, atomic_files, write_csv
 from bayes_demo.inference.posterior import Posterior
 
 _ROWS_PRINTED = 20
@@ -24,12 +23,10 @@ def printout(result: Posterior, width: int) -> list[str]:
 def write_run(result: Posterior, folder: PathLike) -> list[Path]:
     """Write posterior, tables and report. None replaces an earlier file until all are ready."""
     tables = result._tables(result._interval(None))
-    paths = [Path(folder, name) for name in ("posterior.nc", "report.html")]
-    paths += [Path(folder, f"{name}.csv") for name in tables]
-    with ExitStack() as stack:
-        posterior, report, *others = (stack.enter_context(atomic_path(path)) for path in paths)
-        result.save(posterior)
-        result.report(report)
-        for scratch, table in zip(others, tables.values(), strict=True):
-            write_csv(scratch, table)
-    return paths
+    with atomic_files(folder) as scratch:
+        result.save(scratch / "posterior.nc")
+        result.report(scratch / "report.html")
+        for name, table in tables.items():
+            write_csv(scratch / f"{name}.csv", table)
+    names = ["posterior.nc", "report.html", *(f"{name}.csv" for name in tables)]
+    return [Path(folder, name) for name in names]

@@ -2,20 +2,21 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import h5netcdf
-import h5py
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_demo import __version__
+from bayes_demo.data.phrases import listing
 from bayes_demo.errors import InputError
 from bayes_demo.files import PathLike, atomic_path
-from bayes_demo.inference import on_disk
+from bayes_demo.inference import contents, on_disk
 from bayes_demo.inference.priors import Prior, to_dict
 
 FORMAT_VERSION = 2
@@ -53,6 +54,7 @@ def assemble(
         "notes": json.dumps(list(notes)),
         "credits": json.dumps(list(credits)),
         "versions": json.dumps({"bayes-demo": __version__} | {n: version(n) for n in _LIBRARIES}),
+        contents.ATTRIBUTE: json.dumps(contents.listed(tree)),
     }
     return tree
 
@@ -109,10 +111,10 @@ def write_tree(path: PathLike, tree: xr.DataTree) -> None:
         }
         for node in rest.subtree
     }
-    with atomic_path(path) as scratch:
-        scratch.touch()  # Fails in plain words where HDF5 would not.
-        rest.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
-        with h5netcdf.File(scratch, "a") as file:
+    # A stream rather than a path, for the reason that `on_disk.HeldFile` gives.
+    with atomic_path(path) as scratch, scratch.open("w+b") as stream:
+        rest.to_netcdf(stream, engine="h5netcdf", encoding=encoding)
+        with h5netcdf.File(stream, "r+") as file:
             for (group, name), variable in large.items():
                 _write_in_slabs(file[group], name, variable)
 
@@ -157,18 +159,29 @@ def _with_variables(
 
 
 def _open(file: Path) -> xr.DataTree:
-    with xr.open_datatree(file, engine="h5netcdf") as opened:
-        large = _large_variables(opened)
-        rest = _with_variables(opened, dict.fromkeys(large)).load()
-    if not large:
-        return rest
-    held = h5py.File(file)  # xarray would reopen the path, which by then may hold another run.
-    lazy = {(g, name): on_disk.lazily(like, [held[g][name]]) for (g, name), like in large.items()}
-    return _with_variables(rest, lazy)
+    with ExitStack() as stack:
+        stream = stack.enter_context(file.open("rb"))
+        with xr.open_datatree(stream, engine="h5netcdf") as opened:
+            large = _large_variables(opened)
+            rest = _with_variables(opened, dict.fromkeys(large)).load()
+        if not large:
+            return rest
+        held = on_disk.HeldFile(stream, "r")
+        stack.pop_all()
+    lazy = {
+        (group, name): on_disk.lazily(like, [held.file[group][name]], held)
+        for (group, name), like in large.items()
+    }
+    tree = _with_variables(rest, lazy)
+    tree.set_close(held.close)
+    return tree
 
 
 def read_tree(path: PathLike) -> xr.DataTree:
-    """A large fit's draws are read when they are used, from the file as it was when opened."""
+    """A large fit's draws are read when they are used, from the file as it was when opened.
+
+    The tree's `close()` lets go of that file.
+    """
     file = Path(path)
     if not file.is_file():
         raise InputError(f"{file}: no such file. Give the posterior.nc that a run wrote.")
@@ -187,6 +200,12 @@ def read_tree(path: PathLike) -> xr.DataTree:
             f"{file}: saved in format {found} by a newer bayes-demo; this one reads formats up to "
             f"{FORMAT_VERSION}. Upgrade bayes-demo."
         )
+    if lacking := contents.missing(tree):
+        tree.close()
+        raise InputError(
+            f"{file}: lacks {listing(lacking)}, so it was changed after it was saved. Use the "
+            "original, or open this one with xarray.load_datatree."
+        )
     return tree
 
 
@@ -195,7 +214,10 @@ def _why_unreadable(file: Path) -> str:
         with file.open("rb") as stream:
             opening = stream.read(4)
     except OSError as error:
-        return f"cannot be read ({error.strerror}). Check its permissions."
+        return (
+            f"cannot be read ({error.strerror}). Check its permissions, and close any program "
+            "that is writing to it."
+        )
     if opening in (b"\x89HDF", b""):
         return "the file is truncated or damaged. Copy it again, or repeat the run."
     return "not a posterior file. Give the posterior.nc that a run wrote."

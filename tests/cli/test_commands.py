@@ -53,7 +53,7 @@ def test_an_interrupted_run_leaves_earlier_outputs_intact(tmp_path, monkeypatch)
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("bayes_demo.inference.posterior.write_csv", interrupt)
+    monkeypatch.setattr("bayes_demo.inference.outputs.write_csv", interrupt)
     assert main([*command, "Peru"]) == 130
     assert {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()} == before
 
