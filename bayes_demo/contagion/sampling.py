@@ -3,7 +3,7 @@
 The model is compiled once, and a refit only sets its data.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -64,7 +64,7 @@ def sample_hazard(
     used = tuple((name, priors[name]) for name in terms.default_priors())
     density = nuts.compiled((terms, used), lambda: build_model(spells, terms, priors))
     pm.set_data(data_of(spells), model=density.model, coords={"row": range(len(spells.years))})
-    mode, covariance = _laplace(density)
+    mode, covariance = nuts.laplace(density)
     # A flexible trend can stand in for curved access, which leaves a ridge that needs small steps.
     ridge = can_converge(sampling) and terms.curved and terms.has_effect(TIME_EFFECT)
     attempts = Attempts(sampling)
@@ -77,14 +77,6 @@ def sample_hazard(
         chains = Chains(parameters, named, checks, diverging, energy, int(attempts.counts) + 1)
         attempts.record(chains.converged)
     return chains
-
-
-def _laplace(density: nuts.Compiled) -> tuple[FloatArray, FloatArray]:
-    """The mode, and the covariance of a normal that matches the peak."""
-    mode = minimize(_loss(density), density.origin, jac=True, method="BFGS").x
-    precisions, axes = np.linalg.eigh(density.curvature(mode))
-    # A prior with a kink or a flat top can leave a direction without curvature.
-    return mode, axes / np.maximum(np.abs(precisions), 1e-2) @ axes.T
 
 
 def _run(
@@ -140,18 +132,6 @@ def named_parameters(world: World, terms: Terms, parameters: FloatArray) -> dict
     return values
 
 
-def _loss(
-    function: Callable[[FloatArray], tuple[float, FloatArray]],
-) -> Callable[[FloatArray], tuple[float, FloatArray]]:
-    def loss(point: FloatArray) -> tuple[float, FloatArray]:
-        value, gradient = function(point)
-        if not (np.isfinite(value) and np.isfinite(gradient).all()):
-            return 1e30, np.zeros_like(point)  # Turns a line search back.
-        return -value, -gradient
-
-    return loss
-
-
 def maximum_likelihood(spells: Spells, terms: Terms, guess: FloatArray) -> tuple[FloatArray, float]:
     """The paper's estimator: the parameter vector nearest `guess`, and its log likelihood."""
     free = np.isin(terms.vector, terms.free)
@@ -164,8 +144,9 @@ def maximum_likelihood(spells: Spells, terms: Terms, guess: FloatArray) -> tuple
 
     bounds = [(1e-3 if name == "psi" else None, None) for name in terms.free]
     settings = {"ftol": 1e-14, "gtol": 1e-7, "maxcor": 30}
+    loss = nuts.as_loss(likelihood)
     found = minimize(
-        _loss(likelihood), guess[free], jac=True, method="L-BFGS-B", bounds=bounds, options=settings
+        loss, guess[free], jac=True, method="L-BFGS-B", bounds=bounds, options=settings
     )
     vector[free] = found.x
     return vector, -float(found.fun)

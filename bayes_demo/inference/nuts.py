@@ -14,7 +14,7 @@ import pymc as pm
 import xarray as xr
 from pymc.blocking import DictToArrayBijection, RaveledVars
 from pymc.model.transform.optimization import freeze_model
-from scipy.optimize import approx_fprime
+from scipy.optimize import approx_fprime, minimize
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.inference.sampling import COMPILING, Sampling, sample_with_step
@@ -87,6 +87,28 @@ class _NUTS(pm.NUTS):
         moved, statistics = super().astep(here)
         self.position = moved.data
         return moved, statistics
+
+
+def laplace(density: Compiled) -> tuple[FloatArray, FloatArray]:
+    """The mode, and the covariance of a normal that matches the peak."""
+    mode = minimize(as_loss(density), density.origin, jac=True, method="BFGS").x
+    precisions, axes = np.linalg.eigh(density.curvature(mode))
+    # A prior with a kink or a flat top can leave a direction without curvature.
+    return mode, axes / np.maximum(np.abs(precisions), 1e-2) @ axes.T
+
+
+def as_loss(
+    function: Callable[[FloatArray], tuple[float, FloatArray]],
+) -> Callable[[FloatArray], tuple[float, FloatArray]]:
+    """A log density and its gradient, as `minimize` wants them."""
+
+    def loss(point: FloatArray) -> tuple[float, FloatArray]:
+        value, gradient = function(point)
+        if not (np.isfinite(value) and np.isfinite(gradient).all()):
+            return 1e30, np.zeros_like(point)  # Turns a line search back.
+        return -value, -gradient
+
+    return loss
 
 
 def compiled(key: Hashable, build: Callable[[], pm.Model]) -> Compiled:
