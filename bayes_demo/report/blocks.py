@@ -6,8 +6,6 @@ from dataclasses import dataclass
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayes_demo.report.atlas import Atlas
-
 
 @dataclass(frozen=True)
 class Text:
@@ -58,9 +56,10 @@ class Gallery:
 class Explorer:
     """A map, a timeline and each unit's figure, all drawn in the browser."""
 
-    atlas: Callable[[], Atlas]
+    atlas: Callable[[], object]  # What its template shows: an Atlas, unless it names another.
     caption: str
     exported: Sequence[Picture | Gallery]  # The same as matplotlib draws it, for `export` alone.
+    template: str = "explorer.html"
 
 
 type Block = Text | Code | Table | Picture | Gallery | Explorer

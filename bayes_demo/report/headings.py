@@ -52,6 +52,11 @@ _WHOLE_NAMES = {
     "coverage_of_50": "Coverage of the 50% interval",
     "tfr_change": "Change in total fertility",
     "compensatory_share_un": "Compensatory share with the UN's projection",
+    "peak_year": "Year of the peak",
+    "peak_population": "Largest population",
+    "p_peak": "Probability of a peak",
+    "p_higher": "Probability that it is higher",
+    "un_population": "UN medium variant",
     "efr_labour": "Labour effective fertility",
     "efr_reproductive": "Reproductive effective fertility",
 }
