@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -10,13 +10,16 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter1d
 
 from bayes_demo.arrays import FloatArray, IntArray
+from bayes_demo.report.maps import Area, Places
 
 # The number of decimals, then each value's step from the one before, in units of the last decimal.
 type Steps = list[int]
+type Polygon = Sequence[tuple[Steps, Steps]]  # Its outer ring and then its holes, as x and y.
 
 _GRID_POINTS = 80
 _DENSITY_POINTS = 36
 _DENSITY_HEIGHTS = 40
+_PATCH_DECIMALS = 4  # A step of a flat map is the last of these in degrees.
 
 
 @dataclass(frozen=True)
@@ -83,8 +86,9 @@ class Atlas:
     first_unit: str
     first_date: str
     places: Mapping[str, tuple[float, float]]  # Longitude and latitude, by the unit's key.
-    outlines: Mapping[str, Sequence[tuple[Steps, Steps]]]
+    outlines: Mapping[str, Sequence[Polygon]]
     overview_caption: str
+    frame: tuple[float, float] | None = None  # Half a flat map's width and height. None: the world.
 
 
 def steps(values: ArrayLike, decimals: int) -> Steps:
@@ -123,8 +127,34 @@ def density(draws: FloatArray, span: tuple[float, float]) -> Density | None:
     return Density((round(first, 1), round(last, 1)), heights.tolist())
 
 
-def outline(ring: FloatArray) -> tuple[Steps, Steps]:
+def outline(ring: FloatArray) -> Polygon:
     """Clockwise, since on a globe the other direction encloses the rest of the world."""
     x, y = ring.T
     direction = -1 if x[:-1] @ y[1:] > x[1:] @ y[:-1] else 1
-    return steps(x[::direction], 1), steps(y[::direction], 1)
+    return [(steps(x[::direction], 1), steps(y[::direction], 1))]
+
+
+def with_flat_map(atlas: Atlas, places: Places) -> Atlas:
+    """The library draws only on a globe, so a flat map becomes a small patch at its equator."""
+
+    def degrees(position: FloatArray) -> tuple[float, float]:
+        x, y = np.round(position / 10**_PATCH_DECIMALS, _PATCH_DECIMALS).tolist()
+        return x, y
+
+    def polygons(area: Area) -> list[Polygon]:
+        return [[(_patch_steps(ring[:, 0]), _patch_steps(ring[:, 1])) for ring in p] for p in area]
+
+    keys = {unit.key for unit in atlas.units}
+    # No unit's key begins with a space.
+    areas = {f" {i}": area for i, area in enumerate(places.background)} | dict(places.areas)
+    anchors = {key: area[0][0][0] for key, area in places.areas.items()} | dict(places.points)
+    return replace(
+        atlas,
+        places={key: degrees(position) for key, position in anchors.items() if key in keys},
+        outlines={key: polygons(area) for key, area in areas.items()},
+        frame=degrees(places.half_size),
+    )
+
+
+def _patch_steps(positions: FloatArray) -> Steps:
+    return steps(positions / 10**_PATCH_DECIMALS, _PATCH_DECIMALS)

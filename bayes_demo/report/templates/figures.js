@@ -49,11 +49,11 @@ const pointable = (atlas, { measure }, rows) => ({
 function mapFigure(atlas, state, width) {
   atlas.shapes ??= {
     type: "FeatureCollection",
-    features: Object.entries(atlas.outlines).map(([id, rings]) => {
-      const coordinates = rings.map((ring) => {
+    features: Object.entries(atlas.outlines).map(([id, polygons]) => {
+      const coordinates = polygons.map((rings) => rings.map((ring) => {
         const [x, y] = ring.map(values);
-        return [x.map((longitude, i) => [longitude, y[i]])];
-      });
+        return x.map((longitude, i) => [longitude, y[i]]);
+      }));
       return { type: "Feature", id, properties: {}, geometry: { type: "MultiPolygon", coordinates } };
     }),
   };
@@ -74,6 +74,7 @@ function mapFigure(atlas, state, width) {
   });
   const keys = (some) => some.map(({ unit }) => unit.key);
   const isChosen = ({ unit }) => state.chosen.includes(unit);
+  const dot = large.length || !atlas.frame ? 5.5 : Math.max(5.5, Math.min(12, 110 / Math.sqrt(small.length)));
   const clear = "rgba(0,0,0,0)";
   const traces = [
     layer(order, NO_DATA),
@@ -94,18 +95,20 @@ function mapFigure(atlas, state, width) {
       lat: small.map(({ unit }) => atlas.places[unit.key][1]),
       marker: {
         opacity: 1,
-        size: small.map((row) => (isChosen(row) ? 10 : width < 500 ? 4 : 5.5)),
+        size: small.map((row) => (isChosen(row) ? dot + 4.5 : width < 500 ? 0.75 * dot : dot)),
         color: small.map((row) => (row.firm ? colour(classOf(row)) : "#fff")),
         line: { width: 1.1, color: small.map((row) => (isChosen(row) ? INK : colour(classOf(row)))) },
       },
     },
   ];
+  const [east, north] = atlas.frame ?? [];
   const geo = {
-    visible: false, projection: { type: "natural earth" },
-    lonaxis: { range: [-180, 180] }, lataxis: { range: [-57, 84] },
+    visible: false, projection: { type: atlas.frame ? "equirectangular" : "natural earth" },
+    lonaxis: { range: atlas.frame ? [-east, east] : [-180, 180] },
+    lataxis: { range: atlas.frame ? [-north, north] : [-57, 84] },
   };
   const margin = { l: 0, r: 0, t: 0, b: 34 };
-  const height = Math.round(0.45 * width) + margin.b;
+  const height = Math.round((atlas.frame ? Math.min(north / east, 0.8) : 0.45) * width) + margin.b;
   return [traces, { geo, margin, height, showlegend: false, uirevision: "kept", dragmode: mouse && "pan" }];
 }
 
@@ -157,7 +160,7 @@ function timelineFigure(atlas, state, width) {
     margin: { l: width < 500 ? 104 : 134, r: 14, t: 4, b: 24 },
     xaxis: { ...yearAxis, fixedrange: true },
     yaxis: {
-      ...fixedAxis, range: [all.length - 1 + pad, -pad], tickfont: { size: 11 }, ticks: "outside", tickcolor: "#ccc",
+      ...fixedAxis, range: [all.length - 1 + pad, -pad], tickfont: { size: 11 }, ticks: "outside", tickcolor: "#ccc", automargin: true,
       tickvals: labelled.map(({ place }) => place), ticktext: labelled.map(label),
     },
   }];

@@ -4,9 +4,9 @@ from functools import partial
 
 from bayes_demo.inference.methods import Methods
 from bayes_demo.inference.narrator import Narrator
-from bayes_demo.report import Explorer, Section, Table, Text
+from bayes_demo.report import Explorer, Gallery, Picture, Section, Table, Text
 from bayes_demo.transition.least_squares.result import LeastSquaresDates
-from bayes_demo.transition.report.explorer import least_squares_atlas
+from bayes_demo.transition.report.explorer import least_squares_atlas, own_map
 from bayes_demo.transition.report.methods import dating_methods
 from bayes_demo.transition.report.sections import agreement, scope
 
@@ -38,7 +38,8 @@ def sections(fit: LeastSquaresDates, interval: float) -> list[Section]:
         "Where the chosen case has no start or no end, the level is the line's at the edge of "
         "the data. Choose a row to see its figure."
     )
-    explorer = Explorer(partial(least_squares_atlas, fit), caption, [fit._gallery(interval)])
+    exported: list[Gallery | Picture] = [fit._gallery(interval), *own_map(fit)]
+    explorer = Explorer(partial(least_squares_atlas, fit), caption, exported)
     dates = Table(table, "dates", opens=list(table["code"]), note=_NOTE)
     return [Section("Explore", [explorer]), Section("All the dates", [Text(levels), dates])]
 

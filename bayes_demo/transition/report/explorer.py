@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_demo.data.credits import NATURAL_EARTH
 from bayes_demo.data.outlines import country_outlines
 from bayes_demo.inference.options import interval_quantiles
+from bayes_demo.report import Picture
 from bayes_demo.report.atlas import (
     Atlas,
     Date,
@@ -22,12 +23,14 @@ from bayes_demo.report.atlas import (
     quantiles,
     steps,
     thinned_grid,
+    with_flat_map,
 )
 from bayes_demo.report.formatting import format_number, format_probability
 from bayes_demo.transition.inputs.indicators import CRUDE_RATES, Indicator
 from bayes_demo.transition.inputs.series import SeriesSet
 from bayes_demo.transition.least_squares import estimator
 from bayes_demo.transition.least_squares.result import LeastSquaresDates
+from bayes_demo.transition.maps import own_shapes
 from bayes_demo.transition.plots import colour_of
 from bayes_demo.transition.result.countries import CountryResult
 from bayes_demo.transition.result.dates import TransitionDates
@@ -79,6 +82,13 @@ def least_squares_atlas(fit: LeastSquaresDates) -> Atlas:
     return _atlas(fit, units, ("start", "end"), "start", caption)
 
 
+def own_map(fit: CountryResult) -> list[Picture]:
+    """For export, if the fit has shapes or coordinates of its own."""
+    if own_shapes(fit.draws, fit._units) is None:
+        return []
+    return [Picture(fit.map, "map_of_units", "")]
+
+
 def _by_unit(fit: CountryResult, table: pd.DataFrame) -> dict[str, list[Any]]:
     published = fit._published_beside(table)[["start", "end"]].add_prefix("published_")
     found: dict[str, list[Any]] = {}
@@ -92,12 +102,15 @@ def _atlas(
 ) -> Atlas:
     countries = fit._units.loc[fit._codes].query("kind == 'country'")
     places, outlines = {}, {}
-    if dates and len(countries) >= _FEWEST_ON_A_MAP:
+    shapes = own_shapes(fit.draws, fit._units) if dates and len(units) > 1 else None
+    if shapes and shapes.areas:
+        caption += " On the map it is hatched, and grey means no date."
+    elif not shapes and dates and len(countries) >= _FEWEST_ON_A_MAP:
         located = countries[["longitude", "latitude"]].dropna()
         places = {str(code): (x, y) for code, x, y in located.itertuples()}
         outlines = {code: list(map(outline, rings)) for code, rings in country_outlines().items()}
         caption += f" On the map it is hatched, and grey means no date. {NATURAL_EARTH}"
-    return Atlas(
+    atlas = Atlas(
         measures=[_measure(indicator, fit._indicators) for indicator in fit._indicators],
         dates=dates,
         units=sorted(units, key=lambda unit: unit.name),
@@ -107,6 +120,7 @@ def _atlas(
         outlines=outlines,
         overview_caption=caption,
     )
+    return with_flat_map(atlas, shapes) if shapes else atlas
 
 
 def _clarity(unit: Unit) -> tuple[bool, int, int]:
