@@ -42,8 +42,8 @@ def shapes_to_store(source: ShapeSource, units: pd.DataFrame) -> tuple[pd.DataFr
 
 def own_shapes(tree: xr.DataTree, units: pd.DataFrame) -> Shapes | None:
     """Those that a fit was given, in a file or as coordinates in its data."""
-    if "table_shapes" in tree:
-        return Shapes.from_table(storage.stored_table(tree, "shapes"))
+    if stored := _stored_shapes(tree):
+        return stored
     return known_shapes(units).shapes if has_own_coordinates(units) else None
 
 
@@ -51,7 +51,13 @@ def shapes_to_draw(source: ShapeSource, tree: xr.DataTree, units: pd.DataFrame) 
     """Those of `source` if there is one, else the fit's own, else the world's."""
     if source is not None:
         return _with_warning(read_shapes(source, units))
-    return own_shapes(tree, units) or _with_warning(known_shapes(units))
+    return _stored_shapes(tree) or _with_warning(known_shapes(units))
+
+
+def _stored_shapes(tree: xr.DataTree) -> Shapes | None:
+    if "table_shapes" not in tree:
+        return None
+    return Shapes.from_table(storage.stored_table(tree, "shapes"))
 
 
 def _with_warning(matched: Matched) -> Shapes:

@@ -76,16 +76,16 @@ function mapFigure(atlas, state, width) {
   const isChosen = ({ unit }) => state.chosen.includes(unit);
   const dot = large.length || !atlas.frame ? 5.5 : Math.max(5.5, Math.min(12, 110 / Math.sqrt(small.length)));
   const clear = "rgba(0,0,0,0)";
+  const colorscale = Array.from({ length: classes }, (_, k) => [k, k + 1].map((z) => [z / classes, colour(k)])).flat();
+  const colorbar = {
+    orientation: "h", y: 0, yanchor: "top", ypad: 2, len: width < 500 ? 0.9 : 0.6, thickness: 9, outlinewidth: 0,
+    tickvals: edges.map((_, k) => k + 1), ticktext: edges.map(String),
+  };
   const traces = [
     layer(order, NO_DATA),
     {
       ...layer(keys(large), clear), ...pointable(atlas, state, large),
-      z: large.map((row) => classOf(row) + 0.5), zmin: 0, zmax: classes, showscale: true,
-      colorscale: Array.from({ length: classes }, (_, k) => [k, k + 1].map((z) => [z / classes, colour(k)])).flat(),
-      colorbar: {
-        orientation: "h", y: 0, yanchor: "top", ypad: 2, len: width < 500 ? 0.9 : 0.6, thickness: 9, outlinewidth: 0,
-        tickvals: edges.map((_, k) => k + 1), ticktext: edges.map(String),
-      },
+      z: large.map((row) => classOf(row) + 0.5), zmin: 0, zmax: classes, colorscale,
     },
     layer(keys(large.filter((row) => !row.firm)), clear),
     layer(keys(large.filter(isChosen)), clear, { color: INK, width: 1.6 }),
@@ -100,6 +100,11 @@ function mapFigure(atlas, state, width) {
         line: { width: 1.1, color: small.map((row) => (isChosen(row) ? INK : colour(classOf(row)))) },
       },
     },
+    // Draws nothing but the colour bar, which a map of points alone would otherwise lack.
+    {
+      type: "scattergeo", mode: "markers", lon: [null], lat: [null], hoverinfo: "skip",
+      marker: { color: [0], cmin: 0, cmax: classes, colorscale, colorbar, showscale: rows.length > 0 },
+    },
   ];
   const [east, north] = atlas.frame ?? [];
   const geo = {
@@ -107,7 +112,7 @@ function mapFigure(atlas, state, width) {
     lonaxis: { range: atlas.frame ? [-east, east] : [-180, 180] },
     lataxis: { range: atlas.frame ? [-north, north] : [-57, 84] },
   };
-  const margin = { l: 0, r: 0, t: 0, b: 34 };
+  const margin = { l: 0, r: 0, t: atlas.frame ? 24 : 0, b: 34 };
   const height = Math.round((atlas.frame ? Math.min(north / east, 0.8) : 0.45) * width) + margin.b;
   return [traces, { geo, margin, height, showlegend: false, uirevision: "kept", dragmode: mouse && "pan" }];
 }

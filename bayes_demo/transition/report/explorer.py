@@ -8,6 +8,8 @@ import pandas as pd
 
 from bayes_demo.data.credits import NATURAL_EARTH
 from bayes_demo.data.outlines import country_outlines
+from bayes_demo.data.phrases import listing
+from bayes_demo.data.shapes.plane import Shapes
 from bayes_demo.inference.options import interval_quantiles
 from bayes_demo.report import Picture
 from bayes_demo.report.atlas import (
@@ -103,9 +105,9 @@ def _atlas(
     countries = fit._units.loc[fit._codes].query("kind == 'country'")
     places, outlines = {}, {}
     shapes = own_shapes(fit.draws, fit._units) if dates and len(units) > 1 else None
-    if shapes and shapes.areas:
-        caption += " On the map it is hatched, and grey means no date."
-    elif not shapes and dates and len(countries) >= _FEWEST_ON_A_MAP:
+    if shapes:
+        caption += _about_own_map(shapes, units)
+    elif dates and len(countries) >= _FEWEST_ON_A_MAP:
         located = countries[["longitude", "latitude"]].dropna()
         places = {str(code): (x, y) for code, x, y in located.itertuples()}
         outlines = {code: list(map(outline, rings)) for code, rings in country_outlines().items()}
@@ -121,6 +123,14 @@ def _atlas(
         overview_caption=caption,
     )
     return with_flat_map(atlas, shapes) if shapes else atlas
+
+
+def _about_own_map(shapes: Shapes, units: Sequence[Unit]) -> str:
+    text = " On the map it is hatched, and grey means no date." if shapes.areas else ""
+    placed = {*shapes.areas, *shapes.points}
+    if lacking := [unit.name for unit in units if unit.key not in placed]:
+        text += f" Without a place on the map: {listing(lacking)}."
+    return text
 
 
 def _clarity(unit: Unit) -> tuple[bool, int, int]:
