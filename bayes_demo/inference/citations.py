@@ -49,6 +49,12 @@ MALANI = Work(
     "Effective Fertility: A New Measure of Surviving Children to Analyze Fertility Decline",
     "Working paper",
 )
+INVERSE_PROJECTION = Work(
+    "Lee",
+    1974,
+    "Estimating Series of Vital Rates and Age Structures from Baptisms and Burials",
+    "Population Studies 28(3)",
+)
 CONVERGENCE = Work(
     "Vehtari, Gelman, Simpson, Carpenter and Bürkner",
     2021,

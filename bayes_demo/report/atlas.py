@@ -38,7 +38,7 @@ class Measure:
 class Line:
     """A band runs along its lower edge and back along its upper one."""
 
-    style: Literal["data", "band", "trend", "curve", "aside", "forecast"]
+    style: Literal["data", "reconstructed", "band", "trend", "curve", "aside", "forecast"]
     x: Steps
     y: Steps
 

@@ -184,6 +184,10 @@ function lineTrace({ style, x, y }, colour, name, square) {
       mode: "markers", name, ...hover("Observed"),
       marker: { color: colour, size: points.x.length > 25 ? 4.5 : 7, opacity: 0.8, symbol: square ? "square" : "circle" },
     },
+    reconstructed: {
+      mode: "markers", name: `${name}, reconstructed`, ...hover("Reconstructed"),
+      marker: { color: colour, size: 4.5, opacity: 0.8, symbol: square ? "square-open" : "circle-open", line: { width: 0.8 } },
+    },
   };
   return { ...quiet, ...points, meta: style, ...looks[style] };
 }
@@ -258,7 +262,7 @@ function seriesFigure(atlas, { chosen, date: chosenDate }, width) {
     };
     const name = literal(overlaid ? unit.name : measure.label);
     return series.lines.filter(({ style }) => !(overlaid && style === "curve")).map((line) => ({
-      ...lineTrace(line, colour, name, series.measure % 2), yaxis: `y${axis}`, showlegend: line.style === "data",
+      ...lineTrace(line, colour, name, series.measure % 2), yaxis: `y${axis}`, showlegend: ["data", "reconstructed"].includes(line.style),
     }));
   });
   ridges.forEach((ridge, i) => {

@@ -133,10 +133,11 @@ def _about_own_map(shapes: Shapes, units: Sequence[Unit]) -> str:
     return text
 
 
-def _clarity(unit: Unit) -> tuple[bool, int, int]:
+def _clarity(unit: Unit) -> tuple[bool, int, int, int]:
     """The page opens on a unit that shows what a transition is: no warning, and firm dates."""
     return (
         not any(series.warnings for series in unit.series),
+        sum(s.dates[d].firm for s in unit.series for d in ("onset", "end") if d in s.dates),
         sum(date.firm for series in unit.series for date in series.dates.values()),
         sum(len(line.x) for series in unit.series for line in series.lines if line.style == "data"),
     )
@@ -164,11 +165,17 @@ def _years_shown(rows: Rows, until: float) -> tuple[float, float]:
     )
 
 
-def _data_line(series: SeriesSet, s: int) -> Line:
+def _data_lines(series: SeriesSet, s: int) -> list[Line]:
     rows, indicator = series.rows(s), series.indicator(s)
-    values = indicator.own_scale(series.value[rows])
-    decimals = decimals_for(values, indicator.log)
-    return Line("data", steps(series.year[rows], 2), steps(values, decimals))
+    years, values = series.year[rows], indicator.own_scale(series.value[rows])
+    decimals, computed = decimals_for(values, indicator.log), series.reconstructed[rows]
+    lines = []
+    if not computed.all():
+        lines.append(Line("data", steps(years[~computed], 2), steps(values[~computed], decimals)))
+    if computed.any():
+        x, y = steps(years[computed], 2), steps(values[computed], decimals)
+        lines.append(Line("reconstructed", x, y))
+    return lines
 
 
 def _posterior_series(
@@ -181,14 +188,17 @@ def _posterior_series(
 ) -> Series:
     s = estimates.series.index(row["code"], row["rate"])
     indicator, draws = estimates.series.indicator(s), estimates.values(s, _DENSITY_DRAWS)
-    lines = [*_trend_lines(estimates, s, span, interval), _data_line(estimates.series, s)]
+    lines = [*_trend_lines(estimates, s, span, interval), *_data_lines(estimates.series, s)]
     if forecast is not None:
         kept = forecast.iloc[thinned_grid(len(forecast))]
         decimals = decimals_for(kept[["low", "high"]].to_numpy().ravel(), indicator.log)
         years = steps(kept["year"], 0)
         lines += [Line("forecast", years, steps(kept[edge], decimals)) for edge in ("low", "high")]
-    warnings = [f"Failed diagnostics: {indicator.noun.lower()}."] * (not row["converged"])
-    warnings += [f"Misfit in {indicator.noun.lower()}: {row['misfit']}."] * bool(row["misfit"])
+    warnings = []
+    if not row["converged"]:
+        warnings.append(f"Failed diagnostics: {indicator.noun.lower()}.")
+    if row["misfit"]:
+        warnings.append(f"Misfit in {indicator.noun.lower()}: {row['misfit']}.")
     return Series(
         measure=estimates.series.rates.index(row["rate"]),
         lines=lines,
@@ -266,7 +276,7 @@ def _least_squares_series(series: SeriesSet, row: Any) -> Series:
     line: estimator.Line = row["line"]
     corners = [series.first[s], line.start, line.end, series.last[s]]
     levels = [line.pre, line.pre, line.post, line.post]
-    lines = [Line("trend", steps(corners, 1), steps(levels, 2)), _data_line(series, s)]
+    lines = [Line("trend", steps(corners, 1), steps(levels, 2)), *_data_lines(series, s)]
     dates = {d: Date(row[d], f"{row[d]:.0f}", True) for d in ("start", "end") if pd.notna(row[d])}
     if pd.notna(projected):
         level = line.pre + (line.pre - line.post) * (line.start - projected) / (

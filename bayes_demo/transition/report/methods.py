@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayes_demo.data.phrases import counted, listing
-from bayes_demo.inference.citations import DELVENTHAL
+from bayes_demo.inference.citations import DELVENTHAL, INVERSE_PROJECTION
 from bayes_demo.inference.methods import Methods
 from bayes_demo.inference.posterior import Posterior
 from bayes_demo.inference.priors import Prior
@@ -39,14 +39,21 @@ _DATES = (
 def dating_methods(fit: Posterior, series: SeriesSet, units: str) -> Methods:
     """`units` counts them in words, as in "3 countries"."""
     specification = fit.specification
-    sentences = [_data(series, units)]
+    sentences, works = [_data(series, units)], [DELVENTHAL]
+    if computed := int(series.reconstructed.sum()):
+        sentences.append(
+            f"Of these, {computed:,} were not observed but reconstructed: death rates computed "
+            f"from births and life expectancy or infant mortality by inverse projection, after "
+            f"{INVERSE_PROJECTION}."
+        )
+        works.append(INVERSE_PROJECTION)
     if specification["method"] == "least-squares":
         sentences.append(
             "Each series was fitted by least squares with a level before the transition, a "
             "straight decline and a level after it. Which of these the data show was chosen by "
             f"the rules of {DELVENTHAL}. The dates are point estimates, without intervals."
         )
-        return Methods(sentences, [DELVENTHAL])
+        return Methods(sentences, works)
     sentences.append(f"Each series was modelled as {_SHAPES[specification['shape']]}.")
     if specification["shape"] != "flat":
         sentences += _after(specification)
@@ -60,7 +67,7 @@ def dating_methods(fit: Posterior, series: SeriesSet, units: str) -> Methods:
         else:
             sentences.append("Each series was fitted on its own.")
             sentences += _main_priors(specification["priors"], series.indicators)
-    return Methods(sentences, [DELVENTHAL])
+    return Methods(sentences, works)
 
 
 def _named(indicators: Sequence[Indicator]) -> str:
@@ -88,7 +95,7 @@ def _measurement(series: SeriesSet) -> list[str]:
     if counts := int((series.exposure > 0).sum()):
         sentences.append(f"Of the values, {counts:,} were fitted as Poisson counts.")
     if (series.variance[series.exposure == 0] > 0).any():
-        sentences.append("Reported standard errors were added to the noise.")
+        sentences.append("Where values had standard errors, these were added to the noise.")
     if series.offset_labels:
         sentences.append("Where a series had several sources, their biases were estimated.")
     return sentences
