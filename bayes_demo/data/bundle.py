@@ -71,9 +71,7 @@ def bundled() -> Panel:
 
 def recent_frame() -> pd.DataFrame:
     """What comes from the UN and the Penn World Table, all of it from 1950, with its sources."""
-    frame = pd.read_csv(ASSETS / "panel.csv.gz")
-    for derived in (bundled_ages.sex_ratios(), bundled_ages.mortality_indicators()):
-        frame = frame.merge(derived, how="left")
+    frame = pd.read_csv(ASSETS / "panel.csv.gz").merge(bundled_ages.indicators(), how="left")
     for name, source in _RECENT_SOURCES.items():
         frame[f"{name}_source"] = pd.Series(source, frame.index).where(frame[name].notna())
     return frame

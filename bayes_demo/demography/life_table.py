@@ -39,20 +39,31 @@ class LifeTable:
         return self.years_lived.sum(axis=-1)
 
 
-def life_table(rates: FloatArray, ages: FloatArray, sex: Sex = "by_sex") -> LifeTable:
+def life_table(
+    rates: FloatArray, ages: FloatArray, sex: Sex = "by_sex", *, lived: FloatArray | None = None
+) -> LifeTable:
     """From deaths per year lived in the groups that begin at `ages`: 0, 1, 5, ... or 0, 1, 2, ...
 
     The axis before age holds women, then men. With any other `sex` there is no such axis.
+    `lived` is a(x), the years lived in each closed group by those who die in it, for a caller
+    that must follow another convention than the UN's.
     """
     rates = np.maximum(rates, _LEAST_RATE)
     width, closed = np.diff(ages).astype(rates.dtype), rates[..., :-1]
-    years_per_entrant = width / (1 + (width - _lived_by_the_dying(rates, ages, sex)) * closed)
-    years_per_entrant = np.minimum(years_per_entrant, _MOST_DYING / closed)
+    lived = _lived_by_the_dying(rates, ages, sex) if lived is None else lived
+    dying = np.minimum(chance_of_dying(closed, width, lived), _MOST_DYING)
     survivors = np.ones_like(rates)
-    np.cumprod(1 - closed * years_per_entrant, axis=-1, out=survivors[..., 1:])
+    np.cumprod(1 - dying, axis=-1, out=survivors[..., 1:])
     years_lived = survivors / rates
-    years_lived[..., :-1] = survivors[..., :-1] * years_per_entrant
+    years_lived[..., :-1] *= dying
     return LifeTable(ages, survivors, years_lived)
+
+
+def chance_of_dying(
+    rates: FloatArray, width: FloatArray | float, lived: FloatArray | float
+) -> FloatArray:
+    """q(x) from m(x), in groups of `width` years where those who die have `lived` some."""
+    return width * rates / (1 + (width - lived) * rates)
 
 
 def _lived_by_the_dying(rates: FloatArray, ages: FloatArray, sex: Sex) -> FloatArray:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.data import Panel, bundled
+from bayes_demo.demography.life_table import chance_of_dying
 
 AGES = 112  # 0 to 111.
 _SENESCENCE = 0.08  # Yearly growth of the death rate at the oldest ages.
@@ -67,7 +68,7 @@ def survival(rates: pd.DataFrame, oldest: int) -> FloatArray:
     # The part of the year lived by those who die: infants die early in it.
     lived = np.full_like(m, 0.5)
     lived[:, 0] = np.interp(m[:, 0], [0.01, 0.1], [0.14, 0.3])
-    chances = 1 - m / (1 + (1 - lived) * m)
+    chances = 1 - chance_of_dying(m, 1, lived)
     chances[:, -1] = 0.0
     return chances
 

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from bayes_demo.arrays import FloatArray, IntArray
+from bayes_demo.demography.life_table import chance_of_dying
 
 type Ages = tuple[int, int]  # First and last exact age, both included.
 
@@ -16,14 +17,13 @@ WORKING_AGES: Ages = (15, 65)
 REPRODUCTIVE_AGES: Ages = (15, 49)
 USUAL_SEX_RATIO = 1.05  # Boys per girl at birth, where nobody selects.
 
-_INFANT_YEAR_LOST = 0.7  # Infants who die have lived about 0.3 of their first year.
+_INFANT_YEAR_LIVED = 0.3  # The part of their first year that infants who die have lived.
 _LEAST_HAZARD = 1e-7  # A small population can have no deaths at an age, and zero has no log.
 
 
 def infant_hazard(death_rate: FloatArray) -> FloatArray:
     """From deaths per year lived at age 0, where deaths crowd into the first weeks."""
-    dying = death_rate / (1 + _INFANT_YEAR_LOST * death_rate)
-    return hazard_of_dying(np.minimum(dying, 1.0))
+    return hazard_of_dying(np.minimum(chance_of_dying(death_rate, 1, _INFANT_YEAR_LIVED), 1.0))
 
 
 def hazard_of_dying(probability: FloatArray) -> FloatArray:

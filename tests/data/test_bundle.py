@@ -7,7 +7,9 @@ from bayes_demo.data import bundled, bundled_ages, credits
 from bayes_demo.data.bundle import HISTORY
 from bayes_demo.data.countries import ASSETS
 from bayes_demo.data.reconstructed import observed_only
+from bayes_demo.demography.life_table import life_table
 from scripts.bundling import history as builder
+from scripts.bundling.life_tables import mortality_indicators
 
 KEYS = ["code", "year"]
 SOURCES = {
@@ -96,9 +98,16 @@ def test_the_life_table_agrees_with_a_fine_integration():
     alive = np.exp(-step * (hazard(middles).cumsum() - hazard(middles) / 2))
     starts = middles.searchsorted(ages)
     rates = np.add.reduceat(alive * hazard(middles), starts) / np.add.reduceat(alive, starts)
-    survivors, e0 = bundled_ages._life_table(rates, ages)
+    table = life_table(rates, ages, "total")
+    survivors, e0 = table.survivors, table.life_expectancy
     assert e0 == pytest.approx(step * alive.sum(), abs=0.1)
     assert 1 - survivors[1:3] == pytest.approx(1 - alive[starts[1:3]], rel=0.01)
+
+
+def test_the_stored_indicators_follow_from_the_stored_tables():
+    with np.load(bundled_ages.FILE) as stored:
+        for name, values in mortality_indicators(dict(stored)).items():
+            np.testing.assert_allclose(stored[name], values, atol=0.011)
 
 
 def test_lines_are_told_from_observations():

@@ -9,6 +9,8 @@ from bayes_demo.arrays import FloatArray
 from bayes_demo.data import Panel, credits
 from bayes_demo.data.phrases import counted, listing
 from bayes_demo.data.reconstructed import observed_only
+from bayes_demo.demography import model_life_table
+from bayes_demo.demography.life_table import ABRIDGED_AGES
 from bayes_demo.demography.single_ages import (
     bundled_table,
     by_age,
@@ -123,10 +125,9 @@ class Inputs:
         early, late = rates.index[np.abs(rates.index - first).argmin()], rates.index[-1]
         obsolete, modern, origin = chances(early, 90), chances(late, 99), f"Sweden's of {early:g}"
         if life_expectancy(obsolete) > _OBSOLETE_BELOW:
-            tables = survival(bundled_table("life_tables"), 90)
-            alike = np.abs(life_expectancy(tables) - _SWEDEN_1751) < 2
-            obsolete = tables[alike].mean(axis=0)
-            origin = f"the mean of {alike.sum()} bundled UN tables as short-lived as Sweden in 1751"
+            model = model_life_table.death_rates(np.array([_SWEDEN_1751]))
+            obsolete = survival(pd.DataFrame(model, columns=ABRIDGED_AGES), 90)[0]
+            origin = "the model life table as short-lived as Sweden in 1751"
             self.credits.append(credits.BUNDLED_UN)
         old, new = life_expectancy(np.array([obsolete, modern]))
         if new <= old + 10:
