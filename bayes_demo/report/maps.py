@@ -91,7 +91,11 @@ def _scale(panel: MapPanel) -> ScalarMappable:
     edges = locator.tick_values(low - padding, high + padding)
     below = min(panel.values.values()) < edges[0]
     above = max(panel.values.values()) > edges[-1]
-    extend = {(True, True): "both", (True, False): "min", (False, True): "max"}
+    extend: dict[tuple[bool, bool], Any] = {
+        (True, True): "both",
+        (True, False): "min",
+        (False, True): "max",
+    }
     norm = BoundaryNorm(edges, _COLOURS.N, extend=extend.get((below, above), "neither"))
     return ScalarMappable(norm, _COLOURS)
 
@@ -106,7 +110,7 @@ def _draw_areas(
     """The largest come first, so that an enclave shows even if no hole was cut for it."""
     named = [*places.areas.items(), *(("", area) for area in places.background)]
     paths = [(code, _path(area)) for code, area in named]
-    paths.sort(key=lambda pair: -np.ptp(pair[1].vertices, axis=0).prod())
+    paths.sort(key=lambda pair: -np.ptp(np.asarray(pair[1].vertices), axis=0).prod())
     width = 0.5 if len(paths) < 100 else 0.25
     # Neighbours in that order with the same hatching make one collection, which is quick to draw.
     for hatched, run in groupby(paths, key=lambda pair: pair[0] in unsure):
