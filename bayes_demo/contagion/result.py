@@ -22,6 +22,7 @@ from bayes_demo.contagion.rivals import rival_table
 from bayes_demo.contagion.sampling import vectors
 from bayes_demo.contagion.spells import Spells, compress
 from bayes_demo.contagion.terms import Terms
+from bayes_demo.contagion.view import ContagionView
 from bayes_demo.inference import bridge, options
 from bayes_demo.inference.checks import Watched
 from bayes_demo.inference.diagnostics import Check, converged, convergence_check, parameter_table
@@ -168,6 +169,19 @@ class ContagionPosterior(Posterior):
             list(outcomes.countries["code"].mask(outcomes.flagged("extrapolated"), "")),
             self.specification["rate"],
             self._event,
+        )
+
+    def _view(self) -> ContagionView:
+        return ContagionView(
+            **vars(self._common_view()),
+            event=self._event,
+            terms=self._terms,
+            outcomes=self._outcomes,
+            date_refits=int(self._refits["date_draw"].max()) + 1 if self._has_date_draws else 0,
+            published=self._published,
+            rivals=self._rivals,
+            widening=self._widening,
+            baseline=self._baseline,
         )
 
     def _default_priors(self) -> dict[str, Default]:

@@ -8,7 +8,7 @@ from bayes_demo.data.phrases import counted
 from bayes_demo.fertility import backtest
 from bayes_demo.fertility.decomposition import NEAR_ZERO, PAPER_YEARS
 from bayes_demo.fertility.inputs.regions import WORLD
-from bayes_demo.fertility.result import EffectiveFertility
+from bayes_demo.fertility.view import FertilityView
 from bayes_demo.inference.citations import MALANI
 from bayes_demo.inference.methods import Methods
 from bayes_demo.inference.narrator import Narrator
@@ -51,14 +51,14 @@ def _with_range(row: Any, column: str, form: str = ".2f") -> str:
     return format(row[column], form) + ("" if low == high else f" ({low} to {high})")
 
 
-def findings(fit: EffectiveFertility, interval: float) -> list[str]:
-    tables = {name: fit.table(name, interval=interval) for name in fit._makers}
-    latest = fit._latest(interval).set_index("code")
-    keys = fit._featured(1 if WORLD in fit._estimates.groups else _NAMED)
+def findings(fit: FertilityView, interval: float) -> list[str]:
+    tables = {name: fit.table(name, interval=interval) for name in fit.table_names}
+    latest = fit.latest(interval).set_index("code")
+    keys = fit.featured(1 if WORLD in fit.estimates.groups else _NAMED)
     settings, lines = fit.specification, []
     by_period = settings["survival"] == "period"
     for key in keys:
-        row = fit._rows([key], interval).iloc[-1]
+        row = fit.rows([key], interval).iloc[-1]
         chance = row["p_below_replacement"]
         below = (
             ""
@@ -77,7 +77,7 @@ def findings(fit: EffectiveFertility, interval: float) -> list[str]:
             f"Reproductive effective fertility is {_with_range(row, 'efr_reproductive')} "
             f"daughters, where replacement is 1{below}."
         )
-    if len(units := latest[latest.index.isin(list(fit._estimates.names))]) > _NAMED:
+    if len(units := latest[latest.index.isin(list(fit.estimates.names))]) > _NAMED:
         below = f"In their last year {(units['efr_reproductive'] < 1).sum()} of {len(units)} units"
         doubt = ""
         if "p_below_replacement" in units:
@@ -96,7 +96,7 @@ def findings(fit: EffectiveFertility, interval: float) -> list[str]:
         lines += _shares(tables["decomposition"], keys)
     if "explained" in tables:
         lines.append(_bounds(tables["explained"]))
-    if fit._stored("surveys"):
+    if fit.has_surveys:
         lines.append(_ideal(fit, tables["parameters"]))
     basis = _basis(fit)
     lines.append(_FUTURE[basis].format(interval=interval))
@@ -106,7 +106,7 @@ def findings(fit: EffectiveFertility, interval: float) -> list[str]:
     return lines
 
 
-def _basis(fit: EffectiveFertility) -> str:
+def _basis(fit: FertilityView) -> str:
     """Where the mortality that has not been observed comes from, as a key of `_FUTURE`."""
     settings = fit.specification
     if settings["survival"] == "period":
@@ -116,7 +116,7 @@ def _basis(fit: EffectiveFertility) -> str:
     return str(settings["projection"])
 
 
-def _sparse_tables(fit: EffectiveFertility) -> list[str]:
+def _sparse_tables(fit: FertilityView) -> list[str]:
     tables = fit.draws["constant_data"].to_dataset()[["code", "first_year", "projected"]]
     observed = tables.to_dataframe().query("not projected")
     apart = observed.groupby("code")["first_year"].diff().dropna()
@@ -128,9 +128,7 @@ def _sparse_tables(fit: EffectiveFertility) -> list[str]:
     ]
 
 
-def _projection(
-    fit: EffectiveFertility, tables: dict[str, pd.DataFrame], interval: float
-) -> list[str]:
+def _projection(fit: FertilityView, tables: dict[str, pd.DataFrame], interval: float) -> list[str]:
     """How far the projection has been checked, and when it leans on its priors."""
     lines = ["The projection was not checked on held-out years."]
     if "coverage" in tables:
@@ -140,7 +138,7 @@ def _projection(
             f"{row['held'] / row['cases']:.0%} of {row['cases']:.0f} later values of the {measure}"
             for measure, row in sums.drop(index=backtest.REGION, errors="ignore").iterrows()
         ]
-        checked = fit._table("holdout")["years_ahead"].max()
+        checked = fit.stored("holdout")["years_ahead"].max()
         needed = tables["fertility"]["years_unobserved"].max()
         lines = [
             f"Fitted only up to {rows['fitted_until'].iloc[0]}, the projection's {interval:.0%} "
@@ -201,7 +199,7 @@ def _bounds(table: pd.DataFrame) -> str:
     )
 
 
-def _ideal(fit: EffectiveFertility, parameters: pd.DataFrame) -> str:
+def _ideal(fit: FertilityView, parameters: pd.DataFrame) -> str:
     posterior, rows = fit.draws["posterior"], parameters.set_index("parameter")
     on_tfr, on_survival = (
         "{:.2f} ({:.2f} to {:.2f})".format(*rows.loc[name, ["median", "low", "high"]])
@@ -209,28 +207,28 @@ def _ideal(fit: EffectiveFertility, parameters: pd.DataFrame) -> str:
     )
     births = float((posterior["ideal_on_survival"] < posterior["ideal_on_tfr"]).mean())
     return (
-        f"Over {len(fit._table('surveys'))} surveys, the elasticity of ideal family size is "
+        f"Over {len(fit.stored('surveys'))} surveys, the elasticity of ideal family size is "
         f"{on_tfr} to total fertility and {on_survival} to survival. The chance that the second "
         "is the smaller, as it would be if people answered in births and not survivors, is "
         f"{format_probability(births)}. This compares countries, which differ in much else."
     )
 
 
-def sections(fit: EffectiveFertility, interval: float) -> list[Section]:
-    figures, estimates = fit._figures(interval), fit._estimates
+def sections(fit: FertilityView, interval: float) -> list[Section]:
+    figures, estimates = fit.figures(interval), fit.estimates
 
     def picture(name: str, caption: str) -> list[Block]:
         if name not in figures:
             return []
-        return [Picture(lambda: fit._marked(figures[name]()), name, caption)]
+        return [Picture(lambda: fit.marked(figures[name]()), name, caption)]
 
     def table(name: str, caption: str, shown: Any = lambda frame: frame) -> list[Block]:
-        if name not in fit._makers:
+        if name not in fit.table_names:
             return []
         return [Table(shown(fit.table(name, interval=interval)), name, caption)]
 
     first, last = fit.specification["working_ages"]
-    keys, panels = fit._featured(_IN_GALLERY), fit._in_panels()
+    keys, panels = fit.featured(_IN_GALLERY), fit.in_panels()
     bodies: dict[str, list[Block]] = {
         "Total and effective fertility": [
             Text(
@@ -241,7 +239,7 @@ def sections(fit: EffectiveFertility, interval: float) -> list[Section]:
                 "countries."
             ),
             Gallery(
-                lambda key: fit._marked(fit._unit_figure(key, interval)),
+                lambda key: fit.marked(fit.unit_figure(key, interval)),
                 {key: estimates.name(key) for key in keys},
                 "fertility",
                 "The gap between total and effective fertility is the children who die before or "
@@ -250,7 +248,7 @@ def sections(fit: EffectiveFertility, interval: float) -> list[Section]:
             ),
             *(picture("panels", "The same, side by side.") if len(keys) > 1 else []),
             Text("The table has the last year, and fertility.csv every year."),
-            Table(fit._latest(interval), "latest", note=_LATEST_NOTE),
+            Table(fit.latest(interval), "latest", note=_LATEST_NOTE),
         ],
         "What the change in fertility did": [
             *picture(
@@ -339,8 +337,8 @@ def sections(fit: EffectiveFertility, interval: float) -> list[Section]:
     return [Section(title, blocks) for title, blocks in bodies.items() if blocks]
 
 
-def methods(fit: EffectiveFertility) -> Methods:
-    settings, table, basis = fit.specification, fit.summary(), _basis(fit)
+def methods(fit: FertilityView) -> Methods:
+    settings, table, basis = fit.specification, fit.summary(fit.interval), _basis(fit)
     first, last = settings["working_ages"]
     account = [
         f"Effective fertility was computed as defined by {MALANI}, for "

@@ -18,6 +18,7 @@ from bayes_demo.fertility.inputs.regions import WORLD
 from bayes_demo.fertility.priors import OF_PROJECTION, PRIORS
 from bayes_demo.fertility.regressions import variation
 from bayes_demo.fertility.tables import Estimates
+from bayes_demo.fertility.view import FertilityView
 from bayes_demo.futures.mortality.held_out import held_out_countries
 from bayes_demo.inference import bridge, options
 from bayes_demo.inference.checks import Watched
@@ -165,6 +166,20 @@ class EffectiveFertility(Posterior):
 
     def _tables(self, interval: float) -> dict[str, pd.DataFrame]:
         return {name: self.table(name, interval=interval) for name in self._makers}
+
+    def _view(self) -> FertilityView:
+        return FertilityView(
+            **vars(self._common_view()),
+            estimates=self._estimates,
+            has_surveys=self._stored("surveys"),
+            table_names=tuple(self._makers),
+            table=self.table,
+            latest=self._latest,
+            rows=self._rows,
+            featured=self._featured,
+            in_panels=self._in_panels,
+            unit_figure=self._unit_figure,
+        )
 
     def _default_priors(self) -> dict[str, Default]:
         return PRIORS

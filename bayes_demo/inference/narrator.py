@@ -10,7 +10,9 @@ from bayes_demo.report import Section
 
 @dataclass(frozen=True)
 class Narrator:
-    """Each part is a function of the result and, where it quotes intervals, their probability.
+    """Each part is a function of the fit's `View` and, if it quotes intervals, their probability.
+
+    A family that declares no view is given the result itself.
 
     Attributes
     ----------

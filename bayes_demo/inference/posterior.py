@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from html import escape
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import pandas as pd
 import pymc as pm
@@ -27,6 +27,7 @@ from bayes_demo.inference.methods import Run, methods_section
 from bayes_demo.inference.narrator import Narrator
 from bayes_demo.inference.priors import Default, Prior, as_prior, prior_table
 from bayes_demo.inference.specification import to_toml
+from bayes_demo.inference.view import View
 from bayes_demo.report import Chapter, Code, Picture, Section, Table, Text, write_page
 from bayes_demo.report.export import FIGURE_FORMATS, TABLE_FORMATS, export_chapter
 from bayes_demo.report.formatting import readable
@@ -147,6 +148,10 @@ class Posterior:
         """The tables that a run writes, by file name without `.csv`."""
         return {"parameters": self.summary(interval)}
 
+    def _view(self) -> object:
+        """What the narrator is shown: a `View` with what its report needs, or else the result."""
+        return self
+
     def _overview(self) -> pd.DataFrame:
         """The table that stands for the result in a notebook."""
         return readable(self.summary())
@@ -181,11 +186,27 @@ class Posterior:
         self._narrator = narrator
         return self
 
+    def _common_view(self) -> View:
+        """The members that every family's view begins with."""
+        return View(
+            specification=self.specification,
+            priors=self.priors,
+            notes=self.notes,
+            draws=self._tree,
+            interval=self._interval(None),
+            summary=self.summary,
+            diagnose=self.diagnose,
+            plot=self.plot,
+            figures=self._figures,
+            marked=self._marked,
+            stored=self._table,
+        )
+
     def _findings(self, interval: float) -> list[str]:
-        return self._narrator.findings(self, interval)
+        return self._narrator.findings(self._view(), interval)
 
     def _main_findings(self, interval: float) -> list[str]:
-        return (self._narrator.headlines or self._narrator.findings)(self, interval)
+        return (self._narrator.headlines or self._narrator.findings)(self._view(), interval)
 
     def _check_figures(self) -> dict[str, Callable[[], Figure]]:
         return checks.figures(watched) if (watched := self._watched()) else {}
@@ -210,7 +231,7 @@ class Posterior:
     def _opening(self) -> list[str]:
         return [
             self.diagnose().explanation,
-            *self._narrator.cautions(self),
+            *self._narrator.cautions(self._view()),
             *self._findings(self._interval(None)),
         ]
 
@@ -231,16 +252,20 @@ class Posterior:
         sources = [*json.loads(self._tree.attrs["credits"]), *self.notes]
         if sources:
             closing.append(Section("Data and credits", [Text(line) for line in sources]))
-        sections, headlines = self._narrator.sections(self, interval), self._main_findings(interval)
+        view = self._view()
+        sections, headlines = (
+            self._narrator.sections(view, interval),
+            self._main_findings(interval),
+        )
         if further := [Text(line) for line in self._findings(interval) if line not in headlines]:
             sections.insert(1, Section("More findings", further))
         return Chapter(
             self._title,
-            scope=self._narrator.scope(self),
+            scope=self._narrator.scope(view),
             findings=headlines,
             sections=[*sections, *closing, self._reproduction()],
             failure="" if check.passed else check.explanation,
-            cautions=self._narrator.cautions(self),
+            cautions=self._narrator.cautions(view),
             interval=interval,
         )
 
@@ -263,7 +288,7 @@ class Posterior:
             interval=interval,
             passed=passed,
         )
-        return methods_section(self._narrator.methods(self), run)
+        return methods_section(self._narrator.methods(self._view()), run)
 
     def _reproduction(self) -> Section:
         attrs = self._tree.attrs
@@ -277,6 +302,32 @@ class Posterior:
             Code(toml, folded=True),
         ]
         return Section("Reproducing this run", blocks)
+
+
+class Digest(NamedTuple):
+    """What a terminal shows of a result. `verdicts` are its convergence, then any cautions."""
+
+    title: str
+    scope: str
+    verdicts: list[str]
+    headlines: list[str]
+    table: pd.DataFrame
+
+
+def digest(result: Posterior) -> Digest:
+    narrator, view = result._narrator, result._view()
+    return Digest(
+        title=result._title,
+        scope=narrator.scope(view),
+        verdicts=[result.diagnose().explanation, *narrator.cautions(view)],
+        headlines=result._main_findings(result._interval(None)),
+        table=result._printed_table(),
+    )
+
+
+def run_tables(result: Posterior) -> dict[str, pd.DataFrame]:
+    """The tables that a run writes, by file name without `.csv`."""
+    return result._tables(result._interval(None))
 
 
 def write_report(

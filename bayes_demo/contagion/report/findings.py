@@ -8,9 +8,9 @@ import pandas as pd
 from bayes_demo.contagion.effects import Hazard
 from bayes_demo.contagion.inputs.proximity import near_words
 from bayes_demo.contagion.priors import NEAR_EFFECT
-from bayes_demo.contagion.result import ContagionPosterior
 from bayes_demo.contagion.rivals import EVERYWHERE
 from bayes_demo.contagion.terms import VARIANTS
+from bayes_demo.contagion.view import ContagionView
 from bayes_demo.data.phrases import counted, listing
 from bayes_demo.inference.options import interval_quantiles
 from bayes_demo.inference.priors import support
@@ -28,10 +28,10 @@ TRANSITIONS = {"cbr": "fertility", "cdr": "mortality"}
 _MOSTLY_PRIOR = 0.7  # A posterior this wide beside its prior owes half of its precision to it.
 
 
-def findings(fit: ContagionPosterior, interval: float) -> list[str]:
-    if not fit._terms.has_access:
+def findings(fit: ContagionView, interval: float) -> list[str]:
+    if not fit.terms.has_access:
         return [*_scope(fit), _income(fit, interval), *_dates(fit, interval)]
-    tests = fit._rivals(interval)
+    tests = fit.rivals(interval)
     return [
         *([_untested(fit)] if tests is None else [verdict(tests), *_one_sided(fit)]),
         *_scope(fit),
@@ -93,7 +93,7 @@ def _kinds(tests: pd.DataFrame) -> str:
     return listing(map(near_words, tests["starts"].unique()))
 
 
-def _untested(fit: ContagionPosterior) -> str:
+def _untested(fit: ContagionView) -> str:
     return (
         "No verdict on contagion: this fit was not tested against the calendar and the region. "
         "Earlier starts add up over time, so a worldwide trend would pass for their effect."
@@ -101,7 +101,7 @@ def _untested(fit: ContagionPosterior) -> str:
     )
 
 
-def _one_sided(fit: ContagionPosterior) -> list[str]:
+def _one_sided(fit: ContagionView) -> list[str]:
     signed = [
         name
         for name, prior in fit.priors.items()
@@ -111,19 +111,19 @@ def _one_sided(fit: ContagionPosterior) -> list[str]:
     return [caution] if signed else []
 
 
-def _scope(fit: ContagionPosterior) -> list[str]:
-    given, outcomes = fit.specification, fit._outcomes
+def _scope(fit: ContagionView) -> list[str]:
+    given, outcomes = fit.specification, fit.outcomes
     started, world = np.isfinite(outcomes.seen_starts), outcomes.world
-    allowed = Hazard(world, fit._terms).allows_for
+    allowed = Hazard(world, fit.terms).allows_for
     sentences = [
         f"Variant {given['variant']}, {VARIANTS[given['variant']].description}"
-        f"{' and by population' if given['weighted'] and fit._terms.has_access else ''}"
-        f"{allowed and f', with {allowed}'}: the {fit._event} of the {TRANSITIONS[given['rate']]} "
+        f"{' and by population' if given['weighted'] and fit.terms.has_access else ''}"
+        f"{allowed and f', with {allowed}'}: the {fit.event} of the {TRANSITIONS[given['rate']]} "
         f"transition in {len(started)} countries, {np.nanmin(world.first):.0f}-"
         f"{np.nanmax(world.last):.0f}, of which {started.sum()} started and {(~started).sum()} "
         "had not when last seen."
     ]
-    if fit._event == "onset":
+    if fit.event == "onset":
         sentences[0] += (
             " A start here means the onset: the year when the rate's trend had fallen by 10% for "
             "good."
@@ -137,7 +137,7 @@ def _times(bounds: Any) -> str:
     return f"{median} ({low} to {high})"
 
 
-def _income(fit: ContagionPosterior, interval: float) -> str:
+def _income(fit: ContagionView, interval: float) -> str:
     draws = fit.draws["posterior"]["log_gdp"].to_numpy()
     doubling = np.quantile(draws * np.log(2), interval_quantiles(interval))
     return (
@@ -147,9 +147,9 @@ def _income(fit: ContagionPosterior, interval: float) -> str:
     )
 
 
-def _own_effect(fit: ContagionPosterior, interval: float) -> str:
+def _own_effect(fit: ContagionView, interval: float) -> str:
     bounds = np.quantile(fit.draws["posterior"]["contagion"], interval_quantiles(interval))
-    timed = "time" in Hazard(fit._outcomes.world, fit._terms).allows_for
+    timed = "time" in Hazard(fit.outcomes.world, fit.terms).allows_for
     return (
         "In this variant, at the same income, the yearly odds of a start are multiplied by "
         f"{_times(bounds)} once half of the other countries have started; ranges are "
@@ -181,10 +181,10 @@ def _tests(tests: pd.DataFrame) -> list[str]:
     return sentences
 
 
-def _left_to_priors(fit: ContagionPosterior) -> list[str]:
+def _left_to_priors(fit: ContagionView) -> list[str]:
     """The default prior of `psi` is centred near the paper's estimate, and could pass for it."""
     vague = []
-    for name in ("psi", *fit._terms.proximities):
+    for name in ("psi", *fit.terms.proximities):
         prior = fit.priors.get(name)
         if prior and prior.distribution in ("Normal", "LogNormal"):
             draws = fit.draws["posterior"][name].to_numpy()
@@ -199,14 +199,14 @@ def _left_to_priors(fit: ContagionPosterior) -> list[str]:
     return [caution] if vague else []
 
 
-def _dates(fit: ContagionPosterior, interval: float) -> list[str]:
+def _dates(fit: ContagionView, interval: float) -> list[str]:
     """How far the dates and incomes can be taken as data."""
-    outcomes, sentences = fit._outcomes, []
-    if fit._has_date_draws:
-        ratios = fit._widening(interval).set_index("parameter")["width_ratio"]
+    outcomes, sentences = fit.outcomes, []
+    if fit.date_refits:
+        ratios = fit.widening(interval).set_index("parameter")["width_ratio"]
         tested = fit.draws["rivals"].attrs["date_draws"] if "rivals" in fit.draws else 0
         sentences.append(
-            f"The dates' uncertainty is carried through {fit._refits['date_draw'].max() + 1} "
+            f"The dates' uncertainty is carried through {fit.date_refits} "
             f"refits{f' ({tested} in the tests)' if tested else ''}. That is approximate, and a "
             f"cut: the hazard does not inform the dates. Intervals are {ratios.min():.2f} to "
             f"{ratios.max():.2f} times as wide as with fixed dates (most for {ratios.idxmax()})."
@@ -216,7 +216,7 @@ def _dates(fit: ContagionPosterior, interval: float) -> list[str]:
     everyone, explained = len(outcomes.countries), outcomes.at_risk
     if early := int(outcomes.flagged("extrapolated")[explained].sum()):
         sentences.append(
-            f"For {early} of the {explained.sum()} countries the {fit._event} is dated before the "
+            f"For {early} of the {explained.sum()} countries the {fit.event} is dated before the "
             "vital records begin, so it is extrapolated, not observed."
         )
     if "misfit" in outcomes.countries:

@@ -4,16 +4,16 @@ import numpy as np
 
 from bayes_demo.contagion.effects import Hazard
 from bayes_demo.contagion.report.findings import TRANSITIONS
-from bayes_demo.contagion.result import ContagionPosterior
 from bayes_demo.contagion.terms import VARIANTS
+from bayes_demo.contagion.view import ContagionView
 from bayes_demo.data.phrases import counted, listing
 from bayes_demo.inference.citations import DELVENTHAL
 from bayes_demo.inference.methods import Methods
 
 
-def methods(fit: ContagionPosterior) -> Methods:
-    given, outcomes, terms = fit.specification, fit._outcomes, fit._terms
-    world, event = outcomes.world, fit._event
+def methods(fit: ContagionView) -> Methods:
+    given, outcomes, terms = fit.specification, fit.outcomes, fit.terms
+    world, event = outcomes.world, fit.event
     predictors = ["log GDP per head", "its square", *given["covariates"]]
     if terms.has_access:
         predictors.append(VARIANTS[given["variant"]].description)
@@ -40,8 +40,8 @@ def methods(fit: ContagionPosterior) -> Methods:
         )
     if terms.has_access:
         account.append(f"The prior for the effect of earlier starts was {fit.priors['contagion']}.")
-    if fit._has_date_draws:
-        refits = counted(fit._refits["date_draw"].max() + 1, "posterior draw")
+    if fit.date_refits:
+        refits = counted(fit.date_refits, "posterior draw")
         dates = (
             f"That was repeated for each of {refits} of the dates, and the results were pooled, "
             "so the hazard did not inform the dates."

@@ -3,7 +3,7 @@
 from bayes_demo.contagion.published import YEARS_AT_RISK
 from bayes_demo.contagion.report.findings import NOT_CAUSE, findings
 from bayes_demo.contagion.report.methods import methods
-from bayes_demo.contagion.result import ContagionPosterior
+from bayes_demo.contagion.view import ContagionView
 from bayes_demo.data.phrases import listing
 from bayes_demo.inference.narrator import Narrator
 from bayes_demo.report import Picture, Section, Table, Text
@@ -13,8 +13,8 @@ from bayes_demo.report.blocks import Block
 _OFTEN_SUBSTITUTED = ("language", "religion", "legal")
 
 
-def sections(fit: ContagionPosterior, interval: float) -> list[Section]:
-    figures, outcomes = fit._figures(interval), fit._outcomes
+def sections(fit: ContagionView, interval: float) -> list[Section]:
+    figures, outcomes = fit.figures(interval), fit.outcomes
 
     def picture(name: str, caption: str) -> list[Block]:
         if name not in figures:
@@ -22,7 +22,7 @@ def sections(fit: ContagionPosterior, interval: float) -> list[Section]:
         return [Picture(lambda: fit.plot(name, interval=interval), name, caption)]
 
     bodies: dict[str, list[Block]] = {}
-    if (tests := fit._rivals(interval)) is not None:
+    if (tests := fit.rivals(interval)) is not None:
         bodies["Contagion, or the calendar?"] = [
             *picture("rivals", "An interval that crosses 1 shows no clear effect."),
             Table(
@@ -45,18 +45,18 @@ def sections(fit: ContagionPosterior, interval: float) -> list[Section]:
             + (
                 " A time_effect is the change in log odds over its years, divided by the root of "
                 "their number in decades; a region_effect is the region's own level."
-                if fit._terms.effects
+                if fit.terms.effects
                 else ""
             )
         ),
     ]
-    if fit._has_date_draws:
+    if fit.date_refits:
         caption = (
             "The columns with fixed dates treat each median date as certain; width_ratio says "
             "how many times wider the interval is once that is dropped."
         )
         bodies["What uncertain dates cost"] = [
-            Table(fit._widening(interval), "date_uncertainty", caption)
+            Table(fit.widening(interval), "date_uncertainty", caption)
         ]
     bodies["How well it fits"] = [
         *picture(
@@ -73,7 +73,7 @@ def sections(fit: ContagionPosterior, interval: float) -> list[Section]:
         *picture("decades", "Whole worlds simulated year by year from the fitted model."),
         *picture("income", "The incomes at which transitions start."),
     ]
-    if fit._terms.has_access:
+    if fit.terms.has_access:
         bodies["Access and income over time"] = picture(
             "access",
             "Access is the weighted count of earlier starts. Left: how it and income grew. Right: "
@@ -90,31 +90,31 @@ def sections(fit: ContagionPosterior, interval: float) -> list[Section]:
             ),
             Text(NOT_CAUSE),
         ]
-    bodies["Maximum likelihood" + ", beside the paper" * bool(fit._published)] = _baseline(fit)
+    bodies["Maximum likelihood" + ", beside the paper" * bool(fit.published)] = _baseline(fit)
     return [Section(title, blocks) for title, blocks in bodies.items()]
 
 
-def _baseline(fit: ContagionPosterior) -> list[Block]:
-    table = fit._baseline()
+def _baseline(fit: ContagionView) -> list[Block]:
+    table = fit.baseline()
     share, peak = table.iloc[-2], table.iloc[-1]
     text = (
         f"The log likelihood there is {peak['estimate']:.1f}, over "
-        f"{fit._outcomes.years_at_risk.sum():,} country-years. McFadden's pseudo-R², the share "
+        f"{fit.outcomes.years_at_risk.sum():,} country-years. McFadden's pseudo-R², the share "
         f"of a constant hazard's log likelihood that the model gains, is {share['estimate']:.3f}."
     )
-    if fit._published:
+    if fit.published:
         text += (
             f" The paper has {peak['paper']:.1f} and {share['paper']:.3f}, on another sample: "
             f"{YEARS_AT_RISK[fit.specification['rate']]:,} country-years from 1500. Both measures "
             "depend on the sample, as do the coefficients. The sample called paper comes closest, "
             "given the Maddison Project's GDP."
         )
-        if own := [name for name in fit._terms.proximities if name in _OFTEN_SUBSTITUTED]:
+        if own := [name for name in fit.terms.proximities if name in _OFTEN_SUBSTITUTED]:
             text += (
                 f" The measure of {listing(own)} proximity is the column named under Data and "
                 "credits, which need not be the paper's."
             )
-    shown = table.iloc[:-2] if fit._published else table.iloc[:-2].drop(columns="paper")
+    shown = table.iloc[:-2] if fit.published else table.iloc[:-2].drop(columns="paper")
     caption = "The paper's estimator, at the given or median dates."
     return [Table(shown, "maximum_likelihood", caption), Text(text)]
 

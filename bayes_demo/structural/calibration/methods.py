@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from bayes_demo.data.phrases import counted, listing
 from bayes_demo.inference.citations import Work
 from bayes_demo.inference.methods import Methods
-from bayes_demo.structural.calibration.result import Calibration
+from bayes_demo.structural.calibration.view import CalibrationView
 
 
 def calibration_methods(
-    fit: Calibration, model: Sequence[str], work: Work | None = None, borrowed_priors: str = ""
+    fit: CalibrationView, model: Sequence[str], work: Work | None = None, borrowed_priors: str = ""
 ) -> Methods:
     """`model` says what was calibrated, and `borrowed_priors` is as for `shared_findings`."""
-    targets, unknowns, stages = fit._targets(), fit._table("unknowns"), fit._table("stages")
+    targets, unknowns, stages = fit.targets, fit.stored("unknowns"), fit.stored("stages")
     labels = targets["label"].unique()
     parameters = int((unknowns["role"] == "parameter").sum())
     account = [

@@ -11,52 +11,52 @@ from bayes_demo.inference.narrator import Narrator
 from bayes_demo.report import Picture, Section, Table, Text
 from bayes_demo.structural.calibration import identification, sensitivity
 from bayes_demo.structural.calibration.methods import calibration_methods
-from bayes_demo.structural.calibration.result import Calibration
+from bayes_demo.structural.calibration.view import CalibrationView
 
 
 def shared_findings(
-    fit: Calibration, borrowed_priors: str = "", also_cut: Sequence[str] = ()
+    fit: CalibrationView, borrowed_priors: str = "", also_cut: Sequence[str] = ()
 ) -> list[str]:
     """What follows a model's own findings.
 
     `borrowed_priors` says which were centred with the answer in sight, as a sentence's subject.
     `also_cut` is what was fitted under the first stage's draws without being a stage.
     """
-    unknowns, cut = fit._table("unknowns"), fit._table("stages").query("carries != ''")["stage"]
+    unknowns, cut = fit.stored("unknowns"), fit.stored("stages").query("carries != ''")["stage"]
     return [
-        *_assumed_findings(fit._targets(), recorded="assumed_share" in unknowns),
+        *_assumed_findings(fit.targets, recorded="assumed_share" in unknowns),
         *_cut_findings([*cut, *also_cut]),
-        *sensitivity.findings(borrowed_priors, fit._sensitivity()),
-        *identification.findings(unknowns, fit._verdicts()),
-        *_failure_findings(fit._table("experiments")),
+        *sensitivity.findings(borrowed_priors, fit.sensitivity),
+        *identification.findings(unknowns, fit.verdicts()),
+        *_failure_findings(fit.stored("experiments")),
     ]
 
 
 def sections_around(
-    fit: Calibration, interval: float, own: Sequence[Section], caveat: str = ""
+    fit: CalibrationView, interval: float, own: Sequence[Section], caveat: str = ""
 ) -> list[Section]:
     """`caveat` says how the curve at the published values differs from the paper's own."""
-    figures, refits = fit._shared_figures(interval), fit._sensitivity()
-    parameters, errors = figures.pop("parameters"), fit._fit_table(interval)
+    figures, refits = fit.shared_figures(interval), fit.sensitivity
+    parameters, errors = figures.pop("parameters"), fit.fit_table(interval)
     return [
-        _fit_section(figures, errors, caveat, fit._has_fixed(), interval),
+        _fit_section(figures, errors, caveat, fit.has_fixed, interval),
         *own,
-        *([] if refits is None else [sensitivity.section(refits, fit._interval(None))]),
+        *([] if refits is None else [sensitivity.section(refits, fit.interval)]),
         _parameter_section(parameters, fit.identification(interval), fit.summary(interval)),
-        _sampling_section(fit._table("stages")),
+        _sampling_section(fit.stored("stages")),
     ]
 
 
-def _plain_sections(fit: Calibration, interval: float) -> list[Section]:
+def _plain_sections(fit: CalibrationView, interval: float) -> list[Section]:
     caption = f"Medians and {interval:.0%} bands."
     own = [
         Section(name.replace("_", " ").capitalize(), [Picture(draw, name, caption)])
-        for name, draw in fit._path_figures(interval).items()
+        for name, draw in fit.path_figures(interval).items()
     ]
     return sections_around(fit, interval, own)
 
 
-def _plain_methods(fit: Calibration) -> Methods:
+def _plain_methods(fit: CalibrationView) -> Methods:
     return calibration_methods(fit, ["A structural model was calibrated by Bayesian inference."])
 
 

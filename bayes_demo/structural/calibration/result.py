@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -29,18 +29,10 @@ from bayes_demo.structural.calibration.description import StructuralModel, Value
 from bayes_demo.structural.calibration.held_out import Stretches
 from bayes_demo.structural.calibration.model import starting_at_the_mode
 from bayes_demo.structural.calibration.sampler.carrying import typical
+from bayes_demo.structural.calibration.view import CalibrationView, Headline
 
 # Released columns keep their places, so these follow `converged`.
 _LATER_COLUMNS = ("assumed", "assumed_share", "published_note")
-
-
-class Headline(NamedTuple):
-    """A result that the findings quote: its draws, or one number that has no interval."""
-
-    draws: Any
-    style: str  # Its format in a sentence.
-    stages: tuple[str, ...]  # Those that it depends on.
-    precise: bool = True  # False if its own Monte Carlo error is too large to quote it.
 
 
 class Calibration(Posterior):
@@ -260,6 +252,22 @@ class Calibration(Posterior):
 
     # What `Posterior` asks for.
 
+    def _view(self) -> CalibrationView:
+        return CalibrationView(
+            **vars(self._common_view()),
+            has_fixed=self._has_fixed(),
+            targets=self._targets(),
+            sensitivity=self._sensitivity(),
+            headlines=self._headlines,
+            paths=self._paths,
+            experiment=self._experiment,
+            verdicts=self._verdicts,
+            identification=self.identification,
+            fit_table=self._fit_table,
+            shared_figures=self._shared_figures,
+            path_figures=self._path_figures,
+        )
+
     def _default_priors(self) -> dict[str, Default]:
         unknowns = self._table("unknowns")
         reasons, priors = (
@@ -351,3 +359,8 @@ class Calibration(Posterior):
             name = row["experiment"]
             tables[f"experiment_{name}"] = self.counterfactual(name, interval=interval)
         return tables
+
+
+def view_of(fit: Calibration) -> CalibrationView:
+    """For the checks that are run on a finished calibration."""
+    return fit._view()

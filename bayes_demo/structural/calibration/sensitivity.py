@@ -17,8 +17,9 @@ from bayes_demo.inference.priors import Prior, support
 from bayes_demo.inference.sampling import Sampling
 from bayes_demo.report import Section, Table
 from bayes_demo.structural.calibration.description import Parameter
-from bayes_demo.structural.calibration.result import Calibration
+from bayes_demo.structural.calibration.result import Calibration, view_of
 from bayes_demo.structural.calibration.scores import quantile, quantile_table
+from bayes_demo.structural.calibration.view import CalibrationView
 
 AS_FITTED = "as fitted"
 # How far each centre moves, in standard deviations of the prior as it was.
@@ -45,30 +46,30 @@ def with_refits[C: Calibration](fit: C, refit: Callable[..., C], sampling: Sampl
 
     Every parameter that has a published value is moved, since its prior was set in sight of it.
     """
-    published = fit._table("unknowns").dropna(subset="published")["variable"].unique()
+    published = view_of(fit).stored("unknowns").dropna(subset="published")["variable"].unique()
     where = ("workers", "progress", "scheduler", "checkpoint")
     settings = fit.specification | {name: getattr(sampling, name) for name in where}
-    parts = [_rows(fit, AS_FITTED)]
+    parts = [_rows(view_of(fit), AS_FITTED)]
     for label, shift in SHIFTS.items():
         priors = fit.priors | {name: moved(name, fit.priors[name], shift) for name in published}
         changed = settings | {"priors": priors, "sensitivity": False}
         other = refit(**changed)
         if fit.diagnose().passed and not other.diagnose().passed:  # Wider priors mix more slowly.
             other = refit(**changed | {"draws": 2 * sampling.draws})
-        parts.append(_rows(other, label))
+        parts.append(_rows(view_of(other), label))
     table = pd.concat(parts).sort_index(kind="stable")
     stored = storage.assemble("", {}, specification={}, tables={"sensitivity": table})
     fit.draws.update(stored.children)
     return fit
 
 
-def _rows(fit: Calibration, label: str) -> pd.DataFrame:
+def _rows(fit: CalibrationView, label: str) -> pd.DataFrame:
     """A row per headline. One that rests on a stage that did not converge gets no numbers."""
-    stage_of = fit._table("unknowns").set_index("parameter")["stage"]
-    summary = fit.summary()
+    stage_of = fit.stored("unknowns").set_index("parameter")["stage"]
+    summary = fit.summary(fit.interval)
     failed = set(stage_of[summary.loc[~summary["converged"], "parameter"]])
-    quantiles, rows = interval_quantiles(fit._interval(None)), []
-    for name, headline in fit._headlines().items():
+    quantiles, rows = interval_quantiles(fit.interval), []
+    for name, headline in fit.headlines().items():
         draws = np.ravel(headline.draws)
         good = headline.precise and not failed & set(headline.stages) and np.isfinite(draws).any()
         low, median, high = np.nanquantile(draws, quantiles) if good else [np.nan] * 3

@@ -12,7 +12,8 @@ from bayes_demo.structural.calibration.outputs import in_words
 from bayes_demo.structural.calibration.report import sections_around, shared_findings
 from bayes_demo.structural.dynastic import hypotheses
 from bayes_demo.structural.dynastic.model import OTHERS
-from bayes_demo.structural.dynastic.result import LAST_PERIOD, DynasticCalibration
+from bayes_demo.structural.dynastic.result import LAST_PERIOD
+from bayes_demo.structural.dynastic.view import DynasticView
 
 _BORROWED_PRIORS = (
     "The default priors of beta, epsilon and the two paths are centred near values that the "
@@ -31,8 +32,8 @@ def _odds(log_odds: float) -> str:
     return f"{text} to 1" if log_odds >= 0 else f"1 to {text}"
 
 
-def _findings(fit: DynasticCalibration, interval: float) -> list[str]:
-    cost = fit._paths()["child_cost"].sel(year=slice(LAST_PERIOD))
+def _findings(fit: DynasticView, interval: float) -> list[str]:
+    cost = fit.paths()["child_cost"].sel(year=slice(LAST_PERIOD))
     trough = cost.idxmin("year").to_series().value_counts(normalize=True)
     year = int(trough.idxmax())
     first, low, last = (
@@ -49,18 +50,18 @@ def _findings(fit: DynasticCalibration, interval: float) -> list[str]:
     ]
     findings += [
         "In the model, mortality accounts for "
-        f"{in_words(fit._mortality_share(country), interval, '.0%')} of {country.title()}'s "
+        f"{in_words(fit.mortality_share(country), interval, '.0%')} of {country.title()}'s "
         "difference from Sweden in natural increase over 1740-1984. That takes survival rates "
         f"as exact, though {_UNSURE_SURVIVAL[country]}."
         for country in OTHERS
     ]
-    if fit._has_hypotheses():
+    if fit.has_hypotheses:
         findings += [_odds_finding(fit, country) for country in OTHERS]
     return findings + shared_findings(fit, _BORROWED_PRIORS)
 
 
-def _model_sections(fit: DynasticCalibration, interval: float) -> list[Section]:
-    figures = fit._path_figures(interval)
+def _model_sections(fit: DynasticView, interval: float) -> list[Section]:
+    figures = fit.path_figures(interval)
     bands = f"Medians and {interval:.0%} bands; a period is drawn at its first year."
     experiments = (
         "Experiment 1 gives Sweden's economy the country's survival rates. Experiments 2 and 3 "
@@ -69,8 +70,8 @@ def _model_sections(fit: DynasticCalibration, interval: float) -> list[Section]:
     )
     drivers = f"The shaded periods have no data, only the paper's assumptions. {bands}"
     shares = "The share of the mean gap to Sweden in natural increase due to mortality."
-    tables = [Table(fit._shares(interval), "mortality_share", shares)]
-    if fit._has_hypotheses():
+    tables = [Table(fit.shares(interval), "mortality_share", shares)]
+    if fit.has_hypotheses:
         scores = (
             "log_score is the log predictive density of productivity growth relative to "
             "Sweden's, so a difference is a log Bayes factor given natural increase. "
@@ -78,7 +79,7 @@ def _model_sections(fit: DynasticCalibration, interval: float) -> list[Section]:
             "which the fitted path differs from Sweden's. The scores depend heavily on the "
             f"prior of {hypotheses.DISCREPANCY}: the findings give the range."
         )
-        tables.append(Table(fit._hypotheses(), "hypotheses", scores))
+        tables.append(Table(fit.hypotheses(), "hypotheses", scores))
     return [
         Section("What drove Sweden", [Picture(figures["drivers"], "drivers", drivers)]),
         *(Section(c.title(), [Picture(figures[c], c, experiments)]) for c in OTHERS),
@@ -86,7 +87,7 @@ def _model_sections(fit: DynasticCalibration, interval: float) -> list[Section]:
     ]
 
 
-def _published_caveat(fit: DynasticCalibration) -> str:
+def _published_caveat(fit: DynasticView) -> str:
     closure = (
         " The paper starts the transition differently (closure=paper), and then fits "
         "1740-1809 far better than the red curve does."
@@ -95,10 +96,10 @@ def _published_caveat(fit: DynasticCalibration) -> str:
     return corrected + (closure if fit.specification["closure"] != "paper" else "")
 
 
-def _odds_finding(fit: DynasticCalibration, country: str) -> str:
-    scaled = [fit._log_odds(country, scale) for scale in hypotheses.SCALES]
-    (odds, precise), every = fit._log_odds(country), [odds for odds, _ in scaled]
-    seen = fit._data(OTHERS[country])["productivity_growth"].count()
+def _odds_finding(fit: DynasticView, country: str) -> str:
+    scaled = [fit.log_odds(country, scale) for scale in hypotheses.SCALES]
+    (odds, precise), every = fit.log_odds(country), [odds for odds, _ in scaled]
+    seen = fit.data(OTHERS[country])["productivity_growth"].count()
     opening = (
         f"For the rest of {country.title()}'s difference, {seen} observations of productivity "
         "growth give child costs alone, against technology alone, odds"
@@ -116,11 +117,11 @@ def _odds_finding(fit: DynasticCalibration, country: str) -> str:
     )
 
 
-def _sections(fit: DynasticCalibration, interval: float) -> list[Section]:
+def _sections(fit: DynasticView, interval: float) -> list[Section]:
     return sections_around(fit, interval, _model_sections(fit, interval), _published_caveat(fit))
 
 
-def _methods(fit: DynasticCalibration) -> Methods:
+def _methods(fit: DynasticView) -> Methods:
     model = [
         f"The model was the dynastic growth model of {MATEOS_PLANAS}, in which altruistic "
         "parents choose their number of children and their bequests."

@@ -14,9 +14,11 @@ from bayes_demo.inference.priors import Default
 from bayes_demo.report.formatting import readable
 from bayes_demo.structural.calibration.description import StructuralModel
 from bayes_demo.structural.calibration.outputs import band_table
-from bayes_demo.structural.calibration.result import Calibration, Headline
+from bayes_demo.structural.calibration.result import Calibration
+from bayes_demo.structural.calibration.view import Headline
 from bayes_demo.structural.dynastic import hypotheses, model, plots
 from bayes_demo.structural.dynastic.model import HYPOTHESES, OTHERS
+from bayes_demo.structural.dynastic.view import DynasticView
 
 _HELD = {
     "mortality_alone": "Natural increase if only mortality changed",
@@ -103,6 +105,17 @@ class DynasticCalibration(Calibration):
         table = pd.DataFrame(rows, columns=columns)
         odds = table.groupby("country")["log_score"].transform(lambda s: special.softmax(s))
         return self._flagged(table.assign(p_hypothesis=odds))
+
+    def _view(self) -> DynasticView:
+        return DynasticView(
+            **vars(super()._view()),
+            has_hypotheses=self._has_hypotheses(),
+            data=self._data,
+            mortality_share=self._mortality_share,
+            shares=self._shares,
+            log_odds=self._log_odds,
+            hypotheses=self._hypotheses,
+        )
 
     def _headlines(self) -> dict[str, Headline]:
         cost, found = self._paths()["child_cost"], {}

@@ -14,8 +14,7 @@ from bayes_demo.structural.calibration.methods import calibration_methods
 from bayes_demo.structural.calibration.outputs import in_words
 from bayes_demo.structural.calibration.report import sections_around, shared_findings
 from bayes_demo.structural.growth import solvers
-from bayes_demo.structural.growth.model import WORLD
-from bayes_demo.structural.growth.result import GrowthCalibration
+from bayes_demo.structural.growth.view import GrowthView, WorldView
 
 _BORROWED_PRIORS = (
     "Most default priors are centred near the paper's values, which it fitted to much the "
@@ -24,10 +23,10 @@ _BORROWED_PRIORS = (
 _SERIES = {"cbr": "birth rate", "cdr": "death rate", "gdp_per_head": "income"}
 
 
-def _findings(fit: GrowthCalibration, interval: float) -> list[str]:
+def _findings(fit: GrowthView, interval: float) -> list[str]:
     findings = []
-    if (changed := fit._experiment("no_skill_premium")).data_vars:
-        without, actual = changed.sel(year=2010), fit._paths().sel(year=2010)
+    if (changed := fit.experiment("no_skill_premium")).data_vars:
+        without, actual = changed.sel(year=2010), fit.paths().sel(year=2010)
         findings.append(
             "In the model, without a rise in the skill premium Britain in 2010 has "
             f"{in_words(without['cbr'], interval, '.1f')} births per 1,000 instead of "
@@ -37,7 +36,7 @@ def _findings(fit: GrowthCalibration, interval: float) -> list[str]:
             "mechanism is built into the model, and no rival to it is tested. Brackets hold "
             f"{interval:.0%} intervals."
         )
-    first = fit._targets().query("not assumed").groupby("target")["time"].min()
+    first = fit.targets.query("not assumed").groupby("target")["time"].min()
     if "e0" in first:
         findings.append(
             f"Britain's death rates begin only around {first['cdr']:.0f}. The earlier fall in "
@@ -51,9 +50,9 @@ def _findings(fit: GrowthCalibration, interval: float) -> list[str]:
             "The earlier paths, and with them the timing of the transition, come from the "
             "priors and the other targets, and are no evidence on what happened."
         )
-    if fit._has_world:
-        draws, seen = fit._dispersion()
-        table = fit.untargeted(interval).dropna(subset="data")
+    if fit.world:
+        draws, seen = fit.world.dispersion()
+        table = fit.world.untargeted(interval).dropna(subset="data")
         missed = ~table["data"].between(table["low"], table["high"])
         opposed = table[missed & (table["data"] * table["median"] < 0)]["meaning"].unique()
         named = listing(f'"{meaning}"' for meaning in opposed)
@@ -69,8 +68,8 @@ def _findings(fit: GrowthCalibration, interval: float) -> list[str]:
     return findings + shared_findings(fit, _BORROWED_PRIORS)
 
 
-def _model_sections(fit: GrowthCalibration, interval: float) -> list[Section]:
-    figures = fit._path_figures(interval)
+def _model_sections(fit: GrowthView, interval: float) -> list[Section]:
+    figures = fit.path_figures(interval)
 
     def picture(name: str, caption: str) -> Picture:
         return Picture(figures[name], name, caption)
@@ -88,16 +87,16 @@ def _model_sections(fit: GrowthCalibration, interval: float) -> list[Section]:
             ],
         )
     ]
-    if not fit._has_world:
+    if fit.world is None:
         return sections
-    names = fit._countries.set_index("code")["name"]
+    names = fit.world.countries.set_index("code")["name"]
     derived = (
         " No data link incomes to 1690's, so the level of the income data is set by the "
         "model's own median for Britain."
-    ) * (fit._unit_year(WORLD) != solvers.FIRST_YEAR)
+    ) * (fit.world.unit_year != solvers.FIRST_YEAR)
     gallery = Gallery(
-        partial(fit._plot_country, interval=interval),
-        {code: names[code] for code in fit._shown()},
+        partial(fit.world.plot_country, interval=interval),
+        {code: names[code] for code in fit.world.shown},
         "country",
         f"Income and schooling too. country_paths.csv has every country.{derived}",
     )
@@ -109,7 +108,7 @@ def _model_sections(fit: GrowthCalibration, interval: float) -> list[Section]:
             "all that sets a country apart, so they are not forecasts.",
         ),
         gallery,
-        *_unsolved_warning(fit),
+        *_unsolved_warning(fit.world),
     ]
     untargeted: list[Block] = [
         Text(
@@ -118,7 +117,7 @@ def _model_sections(fit: GrowthCalibration, interval: float) -> list[Section]:
             "ones are fitted in the same way. In the scatter plots a blue dot is a country's "
             f"posterior median, and the band is that of the regression line.{derived}"
         ),
-        Table(fit.untargeted(interval).drop(columns="check"), "untargeted"),
+        Table(fit.world.untargeted(interval).drop(columns="check"), "untargeted"),
         picture("start_dates", "Starts per 20 years (figures 25-26)."),
         picture("speed", "Are later transitions faster? (Figures 27-28.)"),
         picture("income_at_start", "Do transitions start at a like income? (Figure 29.)"),
@@ -131,7 +130,7 @@ def _model_sections(fit: GrowthCalibration, interval: float) -> list[Section]:
     ]
 
 
-def _published_caveat(fit: GrowthCalibration) -> str:
+def _published_caveat(fit: GrowthView) -> str:
     return (
         "The paper's equations need corrections and leave some outputs undefined, so the "
         "red marks are our reading of its tables, not its own figures. Unless the notes below "
@@ -139,8 +138,8 @@ def _published_caveat(fit: GrowthCalibration) -> str:
     )
 
 
-def _unsolved_warning(fit: GrowthCalibration) -> list[Text]:
-    unsolved = np.isnan(fit._solved_countries[:, 0, 0, 0])
+def _unsolved_warning(world: WorldView) -> list[Text]:
+    unsolved = np.isnan(world.solved_countries()[:, 0, 0, 0])
     text = (
         f"In {unsolved.sum()} of {len(unsolved)} draws some country has no equilibrium at its "
         "exact distance. The countries' bands are over the other draws."
@@ -148,17 +147,17 @@ def _unsolved_warning(fit: GrowthCalibration) -> list[Text]:
     return [Text(text, warning=True)] if unsolved.any() else []
 
 
-def _sections(fit: GrowthCalibration, interval: float) -> list[Section]:
+def _sections(fit: GrowthView, interval: float) -> list[Section]:
     return sections_around(fit, interval, _model_sections(fit, interval), _published_caveat(fit))
 
 
-def _methods(fit: GrowthCalibration) -> Methods:
+def _methods(fit: GrowthView) -> Methods:
     model = [
         f"The model was the two-sector growth model of {DELVENTHAL}, with corrections to its "
         "equations, in which a rising skill premium leads parents to have fewer children and "
         "to school them."
     ]
-    if fit._has_world:
+    if fit.world:
         model.append("It was fitted to Britain, and then its spread of technology to the world.")
     return calibration_methods(fit, model, DELVENTHAL, _BORROWED_PRIORS)
 

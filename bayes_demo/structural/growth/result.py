@@ -13,11 +13,13 @@ from bayes_demo.data import Panel
 from bayes_demo.errors import InputError
 from bayes_demo.structural.calibration.description import StructuralModel
 from bayes_demo.structural.calibration.outputs import band_table, spaced
-from bayes_demo.structural.calibration.result import Calibration, Headline
+from bayes_demo.structural.calibration.result import Calibration
+from bayes_demo.structural.calibration.view import Headline
 from bayes_demo.structural.growth import checks, model, plots, solvers
 from bayes_demo.structural.growth.equations import OUTPUTS, YEARS
 from bayes_demo.structural.growth.inputs import LAST_YEAR, solver_for
 from bayes_demo.structural.growth.model import BRITAIN, WORLD
+from bayes_demo.structural.growth.view import GrowthView, WorldView
 
 PAPERS_EXAMPLES = ("GBR", "DNK", "ESP", "CHL", "MYS", "TCD")  # Its figure 24.
 _COUNTRY_OUTPUTS = OUTPUTS[:5]
@@ -158,6 +160,21 @@ class GrowthCalibration(Calibration):
         spread = self._paths(WORLD)["income_dispersion"]
         draws = [np.interp(seen["year"], spread["year"], d) for d in np.concatenate(spread.values)]
         return np.array(draws), seen
+
+    def _view(self) -> GrowthView:
+        world = self._world_view() if self._has_world else None
+        return GrowthView(**vars(super()._view()), world=world)
+
+    def _world_view(self) -> WorldView:
+        return WorldView(
+            countries=self._countries,
+            shown=self._shown(),
+            unit_year=self._unit_year(WORLD),
+            dispersion=self._dispersion,
+            solved_countries=lambda: self._solved_countries,
+            untargeted=self.untargeted,
+            plot_country=self._plot_country,
+        )
 
     def _headlines(self) -> dict[str, Headline]:
         found = {}

@@ -11,8 +11,8 @@ from bayes_demo.structural.calibration.methods import calibration_methods
 from bayes_demo.structural.calibration.outputs import in_words
 from bayes_demo.structural.calibration.report import sections_around, shared_findings
 from bayes_demo.structural.mortality.countries import VARIANTS
-from bayes_demo.structural.mortality.inputs import SWEDEN
-from bayes_demo.structural.mortality.result import GROUPS, MortalityCalibration
+from bayes_demo.structural.mortality.result import GROUPS
+from bayes_demo.structural.mortality.view import MortalityView
 
 _BORROWED_PRIORS = (
     "The default priors of efficiency, subsistence, chance_ceiling, alpha_y and theta are "
@@ -45,9 +45,9 @@ _TABLES = {
 }
 
 
-def _findings(fit: MortalityCalibration, interval: float) -> list[str]:
-    ours, rival, scaled, line, *printed = fit._rivals().to_dict("records")
-    deaths = fit._yearly(SWEDEN)["cdr"].dropna()
+def _findings(fit: MortalityView, interval: float) -> list[str]:
+    ours, rival, scaled, line, *printed = fit.rivals().to_dict("records")
+    deaths = fit.swedish_deaths
     lead = ours["log_score"] - rival["log_score"]
     weight = "weak" if abs(lead) < _CLEAR_LEAD else "some"
     verdict = f"{weight} evidence {'for' if lead > 0 else 'against'} adoption"
@@ -60,21 +60,21 @@ def _findings(fit: MortalityCalibration, interval: float) -> list[str]:
         f"line by {line['rms_error']:.2f}. The first two differ by {abs(lead):.1f} in log "
         f"score, which is {verdict}. Brackets hold {interval:.0%} intervals."
     ]
-    if fit._starts_late():
+    if fit.starts_late:
         findings.append(
             "Sweden's transition was nearly over when this series begins, so the speed of "
             "adoption, here and in other countries, rests mostly on the priors."
         )
-    elif (half := fit._half_modern()) is not None:
+    elif (half := fit.half_modern()) is not None:
         findings.append(
             "In the model half of Swedish adults are modern by "
             f"{in_words(half, interval, '.0f')}. No data observe that share."
         )
-    if fit._cross_section is not None:
-        model, data = fit._cross_section
+    if fit.cross_section is not None:
+        model, data = fit.cross_section
         falls = [in_words(model["fall"].sel(variant=v), interval, ".1f") for v in VARIANTS]
         findings.append(
-            f"In {fit._tree['sample'].sizes['code']} countries together the death rate fell "
+            f"In {fit.draws['sample'].sizes['code']} countries together the death rate fell "
             f"by {data['fall']:.1f} per 1,000 from 1960 to {data['year'].max().item()}. With "
             "each country's first modern share fitted to its own death rates, the model gives "
             f"{falls[0]}, and {falls[1]} without adoption."
@@ -85,17 +85,17 @@ def _findings(fit: MortalityCalibration, interval: float) -> list[str]:
             f"{scaled['rms_error']:.2f} with these incomes. "
         )
         findings.append(
-            f"Incomes here are {fit._income_scale:g} times those that the paper states. "
-            f"{'' if fit._starts_late() else errors}Compare sigma with the paper's only in "
+            f"Incomes here are {fit.income_scale:g} times those that the paper states. "
+            f"{'' if fit.starts_late else errors}Compare sigma with the paper's only in "
             "the table of units."
         )
     return findings + shared_findings(
-        fit, _BORROWED_PRIORS, ["each other country"] * bool(fit._groups())
+        fit, _BORROWED_PRIORS, ["each other country"] * bool(fit.groups)
     )
 
 
-def _model_sections(fit: MortalityCalibration, interval: float) -> list[Section]:
-    figures, tables = fit._path_figures(interval), fit._own_tables(interval)
+def _model_sections(fit: MortalityView, interval: float) -> list[Section]:
+    figures, tables = fit.path_figures(interval), fit.own_tables(interval)
     if "declines" in tables:
         tables["declines"] = tables["declines"].query("income_growth < 0")
 
@@ -119,24 +119,24 @@ def _model_sections(fit: MortalityCalibration, interval: float) -> list[Section]
         ),
         Section("The world", blocks("world", "milestones")),
     ]
-    for group in fit._groups():
+    for group in fit.groups:
         table = tables[group]
         labels = dict(zip(table["code"], table["name"], strict=True))
-        draw = partial(fit._country_figure, group, interval)
+        draw = partial(fit.country_figure, group, interval)
         gallery = Gallery(draw, labels, f"{group}_gallery", _ONE_COUNTRY)
         listed = Table(table, group, _TABLES["country"], opens=list(table["code"]))
         sections.append(Section(GROUPS[group], [gallery, listed]))
     return [section for section in sections if section.blocks]
 
 
-def _published_caveat(fit: MortalityCalibration) -> str:
+def _published_caveat(fit: MortalityView) -> str:
     sentences = []
-    if fit._income_scale != 1:
+    if fit.income_scale != 1:
         sentences.append(
-            f"This run's incomes are {fit._income_scale:g} times those that the paper states "
+            f"This run's incomes are {fit.income_scale:g} times those that the paper states "
             "(income_scale); at its own, table 1 does not give the paper's results."
         )
-    if fit._starts_late():
+    if fit.starts_late:
         sentences.append(
             "Table 1 starts in 1751, so its curves here start from an assumed modern share of "
             "a half, and are no test of the paper."
@@ -144,18 +144,18 @@ def _published_caveat(fit: MortalityCalibration) -> str:
     return " ".join(sentences)
 
 
-def _sections(fit: MortalityCalibration, interval: float) -> list[Section]:
+def _sections(fit: MortalityView, interval: float) -> list[Section]:
     return sections_around(fit, interval, _model_sections(fit, interval), _published_caveat(fit))
 
 
-def _methods(fit: MortalityCalibration) -> Methods:
+def _methods(fit: MortalityView) -> Methods:
     model = [
         f"The model was that of {HEJKAL}, in which people pay to adopt a modern health "
         "technology. A version without adoption was fitted beside it."
     ]
-    if fit._income_scale != 1:
-        model.append(f"Incomes were {fit._income_scale:g} times those that the paper states.")
-    if fit._groups():
+    if fit.income_scale != 1:
+        model.append(f"Incomes were {fit.income_scale:g} times those that the paper states.")
+    if fit.groups:
         model.append("Each other country's first modern share was fitted to its own death rates.")
     return calibration_methods(fit, model, HEJKAL, _BORROWED_PRIORS)
 

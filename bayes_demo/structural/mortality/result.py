@@ -12,7 +12,8 @@ from scipy import special
 
 from bayes_demo.structural.calibration.description import StructuralModel, published_values
 from bayes_demo.structural.calibration.outputs import band_table
-from bayes_demo.structural.calibration.result import Calibration, Headline
+from bayes_demo.structural.calibration.result import Calibration
+from bayes_demo.structural.calibration.view import Headline
 from bayes_demo.structural.mortality import facts, plots
 from bayes_demo.structural.mortality.countries import VARIANTS
 from bayes_demo.structural.mortality.inputs import SWEDEN, WORLD, Series
@@ -22,6 +23,7 @@ from bayes_demo.structural.mortality.model import (
     sweden_model,
     world_model,
 )
+from bayes_demo.structural.mortality.view import MortalityView
 
 GROUPS = {"long_series": "Long series", "sample": "Each country since 1960"}
 _FORCES = {"adoption_off": "adoption switched off", "no_income_growth": "no income growth"}
@@ -173,6 +175,20 @@ class MortalityCalibration(Calibration):
         """The year by which half of adults are modern, if the series sees that in every draw."""
         over = self._paths()["modern_share"] > 0.5
         return None if self._starts_late() or not over.isel(year=-1).all() else over.idxmax("year")
+
+    def _view(self) -> MortalityView:
+        return MortalityView(
+            **vars(super()._view()),
+            income_scale=self._income_scale,
+            swedish_deaths=self._yearly(SWEDEN)["cdr"].dropna(),
+            starts_late=self._starts_late(),
+            groups=self._groups(),
+            cross_section=self._cross_section,
+            half_modern=self._half_modern,
+            rivals=self._rivals,
+            own_tables=self._own_tables,
+            country_figure=self._country_figure,
+        )
 
     def _headlines(self) -> dict[str, Headline]:
         deaths, off = self._paths()["cdr"], self._experiment("adoption_off")["cdr"]

@@ -12,7 +12,7 @@ from bayes_demo.structural.calibration.outputs import in_words
 from bayes_demo.structural.calibration.report import sections_around, shared_findings
 from bayes_demo.structural.unified.history import PRICES
 from bayes_demo.structural.unified.inputs import BASE_YEAR, REGRESSORS, STAND_INS
-from bayes_demo.structural.unified.result import UnifiedCalibration
+from bayes_demo.structural.unified.view import UnifiedView
 
 _BORROWED_PRIORS = (
     "The default priors of preferences, technology and marriage are set from the paper's "
@@ -36,9 +36,9 @@ _CAPTIONS = {
 }
 
 
-def _findings(fit: UnifiedCalibration, interval: float) -> list[str]:
-    paths, last, removed = fit._paths(), fit._last_year(), fit._removed("births")
-    rises = [in_words(fit._rise(price), interval, ".2f") for price in PRICES]
+def _findings(fit: UnifiedView, interval: float) -> list[str]:
+    paths, last, removed = fit.paths(), fit.last_year, fit.removed("births")
+    rises = [in_words(fit.rise(price), interval, ".2f") for price in PRICES]
     findings = [
         f"For households in the model to choose the growth in the data, from {BASE_YEAR} to "
         f"{last} the price of a child, relative to the wage, must have changed by a factor of "
@@ -48,7 +48,7 @@ def _findings(fit: UnifiedCalibration, interval: float) -> list[str]:
     if set(_PRICES_HELD) <= set(removed):
         then, now = (float(paths["births"].sel(year=y).median()) for y in (BASE_YEAR, last))
         both, child, quality = (in_words(removed[n], interval, ".0%") for n in _PRICES_HELD)
-        yearly = in_words(fit._removed("cbr")["prices"], interval, ".0%")
+        yearly = in_words(fit.removed("cbr")["prices"], interval, ".0%")
         findings.append(
             f"The model's births per person over 15 years, the paper's measure, go from "
             f"{then:.2f} to {now:.2f}. Holding both prices at {BASE_YEAR} removes {both} of "
@@ -74,34 +74,34 @@ def _findings(fit: UnifiedCalibration, interval: float) -> list[str]:
         )
     unseen = ["age_persistence", "childless_persistence", "early_e0_gap"]
     unseen += [] if fit.specification["drag"] else ["theta1"]
-    if unseen := [name for name in unseen if name in fit._tree["posterior"]]:
+    if unseen := [name for name in unseen if name in fit.draws["posterior"]]:
         findings.append(f"No target depends on {listing(unseen)}: only the prior informs them.")
     return findings + shared_findings(fit, _BORROWED_PRIORS)
 
 
-def _model_sections(fit: UnifiedCalibration, interval: float) -> list[Section]:
+def _model_sections(fit: UnifiedView, interval: float) -> list[Section]:
     pictures = {
         name: Picture(draw, name, f"{_CAPTIONS[name]} Medians and {interval:.0%} bands.")
-        for name, draw in fit._path_figures(interval).items()
+        for name, draw in fit.path_figures(interval).items()
     }
     regressions = Table(
-        fit._regressions(interval),
+        fit.regressions(interval),
         "regressions",
         "Regressions of log prices. least_squares and r_squared are the paper's method on the "
         "recovered prices, as medians over the draws. The paper's regressors are not ours.",
     )
     whole_sample = Table(
-        fit._whole_sample(),
+        fit.whole_sample(),
         "whole_sample",
         "The quality price by least squares over every period, as in table 2's column 2. "
         "periods_assumed have no data on life expectancy or on a regressor, which is then held "
         "at its nearest value.",
     )
     shares = Table(
-        fit._counterfactuals(interval),
+        fit.counterfactuals(interval),
         "counterfactuals",
         f"The share of the fall in births per person over 15 years, from {BASE_YEAR} to "
-        f"{fit._last_year()}, that holding each still removes. Then, as medians for that last "
+        f"{fit.last_year}, that holding each still removes. Then, as medians for that last "
         "period, those births, the yearly rate per 1,000 and the target number of children.",
     )
     held = [pictures[name] for name in pictures if name.startswith("held")]
@@ -116,7 +116,7 @@ def _model_sections(fit: UnifiedCalibration, interval: float) -> list[Section]:
     return sections
 
 
-def _published_caveat(fit: UnifiedCalibration) -> str:
+def _published_caveat(fit: UnifiedView) -> str:
     return (
         "Table 2's coefficients belong to the paper's own regressors, so their miss here is no "
         "test of the paper. Birth and death rates follow from population growth and mortality "
@@ -124,8 +124,8 @@ def _published_caveat(fit: UnifiedCalibration) -> str:
     )
 
 
-def _simulated_findings(fit: UnifiedCalibration, interval: float) -> list[str]:
-    truth = fit._table("simulated").iloc[0]
+def _simulated_findings(fit: UnifiedView, interval: float) -> list[str]:
+    truth = fit.stored("simulated").iloc[0]
     bounds = fit.summary(interval).set_index("parameter").reindex(truth.index).dropna()
     inside = truth[bounds.index].between(bounds["low"], bounds["high"])
     opening = (
@@ -136,11 +136,11 @@ def _simulated_findings(fit: UnifiedCalibration, interval: float) -> list[str]:
     return [opening, *_findings(fit, interval)]
 
 
-def _sections(fit: UnifiedCalibration, interval: float) -> list[Section]:
+def _sections(fit: UnifiedView, interval: float) -> list[Section]:
     return sections_around(fit, interval, _model_sections(fit, interval), _published_caveat(fit))
 
 
-def _methods(fit: UnifiedCalibration) -> Methods:
+def _methods(fit: UnifiedView) -> Methods:
     model = [
         f"The model was the unified growth model of {FOREMAN_PECK}, in which households choose "
         "the number and the quality of their children.",
@@ -149,7 +149,7 @@ def _methods(fit: UnifiedCalibration) -> Methods:
     return calibration_methods(fit, model, FOREMAN_PECK, _BORROWED_PRIORS)
 
 
-def _simulated_methods(fit: UnifiedCalibration) -> Methods:
+def _simulated_methods(fit: UnifiedView) -> Methods:
     methods = _methods(fit)
     return replace(methods, account=["The data were simulated from the model.", *methods.account])
 

@@ -11,12 +11,14 @@ from matplotlib.figure import Figure
 from bayes_demo.structural.calibration.counterfactuals import ChangeSolver
 from bayes_demo.structural.calibration.description import StructuralModel
 from bayes_demo.structural.calibration.outputs import band_table
-from bayes_demo.structural.calibration.result import Calibration, Headline
+from bayes_demo.structural.calibration.result import Calibration
+from bayes_demo.structural.calibration.view import Headline
 from bayes_demo.structural.unified import markets, plots
 from bayes_demo.structural.unified.history import EXPLAINED_BY, PRICES, History
 from bayes_demo.structural.unified.inputs import BASE_YEAR
 from bayes_demo.structural.unified.model import unified_model
 from bayes_demo.structural.unified.priors import TABLE_2, TABLE_2_WHOLE_SAMPLE
+from bayes_demo.structural.unified.view import UnifiedView
 
 _STAGE = "england"
 _ECONOMY = (
@@ -104,6 +106,17 @@ class UnifiedCalibration(Calibration):
     def _rise(self, price: str) -> xr.DataArray:
         path = self._paths()[price]
         return path.sel(year=self._last_year(), drop=True) / path.sel(year=BASE_YEAR, drop=True)
+
+    def _view(self) -> UnifiedView:
+        return UnifiedView(
+            **vars(super()._view()),
+            last_year=self._last_year(),
+            rise=self._rise,
+            removed=self._removed,
+            counterfactuals=self._counterfactuals,
+            regressions=self._regressions,
+            whole_sample=self._whole_sample,
+        )
 
     def _headlines(self) -> dict[str, Headline]:
         found = {

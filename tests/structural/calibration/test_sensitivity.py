@@ -8,7 +8,8 @@ from bayes_demo.inference.narrator import Narrator
 from bayes_demo.inference.sampling import Sampling
 from bayes_demo.structural.calibration import sensitivity
 from bayes_demo.structural.calibration.report import shared_findings
-from bayes_demo.structural.calibration.result import Calibration, Headline
+from bayes_demo.structural.calibration.result import Calibration
+from bayes_demo.structural.calibration.view import Headline
 from tests.structural.calibration import toys
 
 
