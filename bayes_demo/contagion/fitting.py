@@ -128,9 +128,25 @@ def fit_contagion(
     )
     interval = options.probability("interval", interval)
     setup = _set_up(
-        data, dates, rate, variant, weighted, covariates, proximities, sample, extend_gdp,
-        countries, since, until, date_draws, priors, event, trend, regions, rivals,
-    )  # fmt: skip
+        data,
+        dates=dates,
+        rate=rate,
+        event=event,
+        variant=variant,
+        weighted=weighted,
+        covariates=covariates,
+        proximities=proximities,
+        trend=trend,
+        regions=regions,
+        sample=sample,
+        extend_gdp=extend_gdp,
+        countries=countries,
+        since=since,
+        until=until,
+        date_draws=date_draws,
+        rivals=rivals,
+        priors=priors,
+    )
     study, terms = setup.study, setup.terms
     if study.dates.doubtful:
         warnings.warn(_doubt(study), BayesDemoWarning, stacklevel=2)
@@ -183,9 +199,25 @@ def contagion_model(
 ) -> pm.Model:
     """The plain PyMC model behind `fit_contagion`, at the given dates or their medians."""
     setup = _set_up(
-        data, dates, rate, variant, weighted, covariates, proximities, sample, extend_gdp,
-        countries, since, until, 0, priors, event, trend, regions, False,
-    )  # fmt: skip
+        data,
+        dates=dates,
+        rate=rate,
+        event=event,
+        variant=variant,
+        weighted=weighted,
+        covariates=covariates,
+        proximities=proximities,
+        trend=trend,
+        regions=regions,
+        sample=sample,
+        extend_gdp=extend_gdp,
+        countries=countries,
+        since=since,
+        until=until,
+        date_draws=0,
+        rivals=False,
+        priors=priors,
+    )
     spells = compress(setup.study.world, setup.study.dates.central)
     return build_model(spells, setup.terms, setup.priors)
 
@@ -203,6 +235,7 @@ class _Setup:
 
 def _set_up(
     data: Data,
+    *,
     dates: Dates,
     rate: str,
     variant: int | str,
@@ -290,7 +323,9 @@ def _without_region(study: Study, region: np.ndarray) -> list[str]:
             'regions = { North = ["A", "B"] }, or leave regions out.'
         )
     lacking = np.array(study.names)[modelled & (region == "")]
-    return [f"In no region, so with no such effect: {listing(lacking, 12)}."] * bool(len(lacking))
+    if not len(lacking):
+        return []
+    return [f"In no region, so with no such effect: {listing(lacking, 12)}."]
 
 
 def _doubt(study: Study) -> str:

@@ -18,8 +18,14 @@ from bayes_demo.inference.sampling import COMPILING, UNCOMPILED
 
 # Who had started when, and how near: the arguments of `Access`, in its order.
 _EXPOSURE = (
-    "classes", "half_world", "spell_bounds", "step_bounds", "step_class", "step_size", "row_bounds",
-)  # fmt: skip
+    "classes",
+    "half_world",
+    "spell_bounds",
+    "step_bounds",
+    "step_class",
+    "step_size",
+    "row_bounds",
+)
 
 
 def data_of(spells: Spells) -> dict[str, np.ndarray]:

@@ -33,10 +33,19 @@ from bayes_demo.inference.priors import PriorOverrides, merge_priors
 from bayes_demo.inference.sampling import Sampling
 
 NEEDS = (
-    "life_tables", "population_by_age", "exposure_by_age", "fertility_by_age", "tfr", "births",
-    "cbr", "population", "sex_ratio_at_birth", ideal_size.INDICATOR, *series.FACTORS,
+    "life_tables",
+    "population_by_age",
+    "exposure_by_age",
+    "fertility_by_age",
+    "tfr",
+    "births",
+    "cbr",
+    "population",
+    "sex_ratio_at_birth",
+    ideal_size.INDICATOR,
+    *series.FACTORS,
     *series.PATTERN_COLUMNS,
-)  # fmt: skip
+)
 _OLDEST_AGE = 110
 
 

@@ -120,9 +120,14 @@ def _dates(top: Axes, strip: Axes, dates: xr.Dataset, first: int, last: int) -> 
             density = gaussian_filter1d(counts.astype(float), max(0.7, spread / 5))
             density = np.where(density > 0.01 * density.max(), density / density.max(), np.nan)
             strip.fill_between(
-                shown, level, level + 0.85 * density, color=colour, alpha=0.6, lw=0,
+                shown,
+                level,
+                level + 0.85 * density,
+                color=colour,
+                alpha=0.6,
+                lw=0,
                 label=f"{event.capitalize()} of decline",
-            )  # fmt: skip
+            )
             if shown[0] <= median <= shown[-1]:
                 top.axvline(
                     median, color=colour, lw=0.8, ls="-" if rate == "cbr" else "--", alpha=0.6

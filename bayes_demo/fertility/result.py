@@ -43,9 +43,15 @@ _BAND_YEARS = (1975, 2000, 2019)
 _INCOME_BAND = (0.8, 1.2)
 _FEWEST_IN_BAND = 3
 _OVERVIEW = [
-    "name", "year", "tfr", "efr_labour", "efr_labour_low", "efr_labour_high", "efr_reproductive",
+    "name",
+    "year",
+    "tfr",
+    "efr_labour",
+    "efr_labour_low",
+    "efr_labour_high",
+    "efr_reproductive",
     "p_below_replacement",
-]  # fmt: skip
+]
 
 
 class EffectiveFertility(Posterior):

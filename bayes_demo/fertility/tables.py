@@ -16,9 +16,18 @@ from bayes_demo.inference.options import interval_quantiles
 OWN, UN, PERIOD = "", "_un", "_period"  # Whose mortality: the run's own, the UN's, the year's.
 _QUORUM = 0.75  # Of a region's population. Sweden alone must not stand for the world of 1800.
 _FIRST_COLUMNS = [
-    "code", "name", "year", "tfr", "efr_labour", "efr_labour_low", "efr_labour_high",
-    "efr_reproductive", "efr_reproductive_low", "efr_reproductive_high", "p_below_replacement",
-]  # fmt: skip
+    "code",
+    "name",
+    "year",
+    "tfr",
+    "efr_labour",
+    "efr_labour_low",
+    "efr_labour_high",
+    "efr_reproductive",
+    "efr_reproductive_low",
+    "efr_reproductive_high",
+    "p_below_replacement",
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,9 +174,15 @@ class Estimates:
                     table[f"efr_{measure}{basis}"] = born * rows[column]
         table["nrr"] = rows["tfr"] / rows["replacement_tfr"]
         kept = [
-            "replacement_tfr", "average_age_labour", "average_age_reproductive", "tfr_approximate",
-            "tfr_source", "sex_ratio_at_birth", "population", "years_unobserved",
-        ]  # fmt: skip
+            "replacement_tfr",
+            "average_age_labour",
+            "average_age_reproductive",
+            "tfr_approximate",
+            "tfr_source",
+            "sex_ratio_at_birth",
+            "population",
+            "years_unobserved",
+        ]
         return table.join(rows[kept])
 
     def averaged(self, table: pd.DataFrame) -> pd.DataFrame:

@@ -4,5 +4,13 @@ from bayes_demo.report.blocks import Chapter, Code, Explorer, Gallery, Picture, 
 from bayes_demo.report.page import write_page
 
 __all__ = [
-    "Chapter", "Code", "Explorer", "Gallery", "Picture", "Section", "Table", "Text", "write_page",
-]  # fmt: skip
+    "Chapter",
+    "Code",
+    "Explorer",
+    "Gallery",
+    "Picture",
+    "Section",
+    "Table",
+    "Text",
+    "write_page",
+]

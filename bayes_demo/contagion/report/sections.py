@@ -90,7 +90,8 @@ def sections(fit: ContagionView, interval: float) -> list[Section]:
             ),
             Text(NOT_CAUSE),
         ]
-    bodies["Maximum likelihood" + ", beside the paper" * bool(fit.published)] = _baseline(fit)
+    title = "Maximum likelihood, beside the paper" if fit.published else "Maximum likelihood"
+    bodies[title] = _baseline(fit)
     return [Section(title, blocks) for title, blocks in bodies.items()]
 
 

@@ -12,6 +12,7 @@ import pymc as pm
 import xarray as xr
 from matplotlib.figure import Figure
 
+from bayes_demo.arrays import FloatArray
 from bayes_demo.data.phrases import listing
 from bayes_demo.errors import BayesDemoWarning, InputError
 from bayes_demo.inference import bridge, options
@@ -66,11 +67,8 @@ class Calibration(Posterior):
         quantiles = options.interval_quantiles(self._interval(interval))
         notes, held, rows = self._published_notes(), self._targets()["assumed"].any(), []
         for row, verdict in zip(unknowns.to_dict("records"), self._verdicts(), strict=True):
-            before, after = (
-                np.quantile(self._tree[group].dataset[row["variable"]], quantiles, axis=(0, 1))
-                .reshape(3, -1)[:, row["element"]]
-                for group in ("prior", "posterior")
-            )  # fmt: skip
+            before = self._element_quantiles("prior", row, quantiles)
+            after = self._element_quantiles("posterior", row, quantiles)
             rows.append(
                 {"parameter": row["parameter"], "published": row["published"]}
                 | {"prior_median": before[1], "prior_low": before[0], "prior_high": before[2]}
@@ -167,6 +165,14 @@ class Calibration(Posterior):
     def _targets(self) -> pd.DataFrame:
         table = self._table("targets")
         return table if "assumed" in table else table.assign(assumed=self._assumed_in_old_file)
+
+    def _element_quantiles(
+        self, group: str, unknown: Mapping[Any, Any], quantiles: list[float]
+    ) -> FloatArray:
+        """Of the one element that a row of the table of unknowns stands for."""
+        draws = self._tree[group].dataset[unknown["variable"]]
+        by_element = np.quantile(draws, quantiles, axis=(0, 1)).reshape(len(quantiles), -1)
+        return by_element[:, unknown["element"]]
 
     def _verdicts(self) -> list[str]:
         unknowns = self._table("unknowns").query("role == 'parameter'")

@@ -67,9 +67,14 @@ def fit(
         "interval": options.probability("interval", interval),
     }
     sampling = Sampling.checked(
-        draws=draws, chains=chains, seed=seed, workers=workers,
-        progress=progress, scheduler=scheduler, checkpoint=checkpoint,
-    )  # fmt: skip
+        draws=draws,
+        chains=chains,
+        seed=seed,
+        workers=workers,
+        progress=progress,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+    )
     increase, notes, credits = inputs.natural_increase(data)
     productivity = published.PRODUCTIVITY_GROWTH
     built = [sweden_model(increase["SWE"], productivity["SWE"], closure)] + [

@@ -17,9 +17,20 @@ from bayes_demo.compiling import cached_kernel
 PERIOD = 20
 YEARS = np.arange(1690, 2091, PERIOD)
 OUTPUTS = (
-    "cbr", "cdr", "gdp_per_head", "ancient_share", "schooling", "skill_premium", "births",
-    "education", "population", "modern_share", "unskilled_wage", "human_capital", "residual",
-)  # fmt: skip
+    "cbr",
+    "cdr",
+    "gdp_per_head",
+    "ancient_share",
+    "schooling",
+    "skill_premium",
+    "births",
+    "education",
+    "population",
+    "modern_share",
+    "unskilled_wage",
+    "human_capital",
+    "residual",
+)
 CBR, CDR, GDP, ANCIENT_SHARE, SCHOOLING = range(5)
 _OUTPUT_COUNT = len(OUTPUTS)
 
@@ -214,27 +225,38 @@ def _equilibrium(p: Economy, now: _Parents, x: float, y: float) -> tuple[float, 
 
 
 @kernel
+def _economy_of(values: FloatArray) -> Economy:
+    """Compiled code cannot spread an array into a record with a star."""
+    gamma, phi, n_bar, tau1, tau2, v, xi, alpha, beta, rho_a, rho_b, delta, s0, s1, s2, s3 = values
+    return Economy(
+        gamma, phi, n_bar, tau1, tau2, v, xi, alpha, beta, rho_a, rho_b, delta, s0, s1, s2, s3
+    )
+
+
+@kernel
+def _steady_state_of(values: FloatArray) -> SteadyState:
+    l, e, h, wu, c_bar, B = values  # noqa: E741
+    return SteadyState(l, e, h, wu, c_bar, B)
+
+
+@kernel
 def march(economy: FloatArray, start: FloatArray, technology: FloatArray, path: FloatArray) -> bool:
     """Fill `path` (output, period) from a steady state; False if some period has no equilibrium.
 
     `economy` and `start` are an `Economy` and a `SteadyState` as arrays. `technology` has the rows
     ln A, ln B and ln M, and at least one period more than `path`, since parents look ahead.
     """
-    u = economy
-    p = Economy(
-        u[0], u[1], u[2], u[3], u[4], u[5], u[6], u[7],
-        u[8], u[9], u[10], u[11], u[12], u[13], u[14], u[15],
-    )  # fmt: skip
+    p, steady = _economy_of(economy), _steady_state_of(start)
     za, zb = p.rho_a / p.alpha - 1, p.rho_b / p.beta - 1
     shares = math.log(p.alpha / p.beta * za ** (p.rho_a - p.alpha) / zb ** (p.rho_b - p.beta))
-    e1 = e2 = e3 = start[1]
-    h1 = h2 = h3 = start[2]
-    c_bar = start[4]
+    e1 = e2 = e3 = steady.e
+    h1 = h2 = h3 = steady.h
+    c_bar = steady.c_bar
     N1, N2, N3 = 1.0, p.s2, p.s2 * p.s3
     L = N1 + N2 + _ELDERS_WORK * N3
     H = h1 * L
     level = shares + technology[0, 0] - technology[1, 0]
-    x, y = math.log(e1), _allocate(p, level, L, H, math.log(start[0] / (1 - start[0])))
+    x, y = math.log(e1), _allocate(p, level, L, H, math.log(steady.l / (1 - steady.l)))
     l, z = _wage_gap(p, level, L, H, y)[2:4]  # noqa: E741
     dx = dy = 0.0
     for t in range(path.shape[1]):
@@ -268,8 +290,15 @@ def march(economy: FloatArray, start: FloatArray, technology: FloatArray, path: 
             wu * (La / p.alpha + l * L / p.beta) / people,
             100 * (La + za * La / premium) / (L + H),
             (e1 * N1 + e2 * N2 + e3 * N3) / (N1 + N2 + N3),
-            premium, n, e, people, l, wu, h1, residual,
-        )  # fmt: skip
+            premium,
+            n,
+            e,
+            people,
+            l,
+            wu,
+            h1,
+            residual,
+        )
         for i in range(_OUTPUT_COUNT):
             path[i, t] = outputs[i]
             if not math.isfinite(outputs[i]):

@@ -24,8 +24,15 @@ from bayes_demo.structural.growth.report import NARRATOR
 from bayes_demo.structural.growth.result import GrowthCalibration, find_countries
 
 NEEDS = (
-    "cbr", "cdr", "population", "gdp_per_head", "years_schooling", "ancient_share", "e0", "pairs",
-)  # fmt: skip
+    "cbr",
+    "cdr",
+    "population",
+    "gdp_per_head",
+    "years_schooling",
+    "ancient_share",
+    "e0",
+    "pairs",
+)
 
 
 def _panel(data: Data) -> Panel | None:

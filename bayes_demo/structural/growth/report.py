@@ -90,10 +90,12 @@ def _model_sections(fit: GrowthView, interval: float) -> list[Section]:
     if fit.world is None:
         return sections
     names = fit.world.countries.set_index("code")["name"]
-    derived = (
-        " No data link incomes to 1690's, so the level of the income data is set by the "
-        "model's own median for Britain."
-    ) * (fit.world.unit_year != solvers.FIRST_YEAR)
+    derived = ""
+    if fit.world.unit_year != solvers.FIRST_YEAR:
+        derived = (
+            " No data link incomes to 1690's, so the level of the income data is set by the "
+            "model's own median for Britain."
+        )
     gallery = Gallery(
         partial(fit.world.plot_country, interval=interval),
         {code: names[code] for code in fit.world.shown},

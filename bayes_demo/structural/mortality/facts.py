@@ -145,9 +145,13 @@ def milestones_table(model: xr.DataArray, observed: pd.Series, interval: float) 
         return np.diff(np.interp(steps * _MILESTONE, peak, years, right=np.nan))
 
     taken = xr.apply_ufunc(
-        durations, model, model["year"], vectorize=True,
-        input_core_dims=[["year"], ["year"]], output_core_dims=[["step"]],
-    ).assign_coords(step=steps[1:])  # fmt: skip
+        durations,
+        model,
+        model["year"],
+        vectorize=True,
+        input_core_dims=[["year"], ["year"]],
+        output_core_dims=[["step"]],
+    ).assign_coords(step=steps[1:])
     table = {"from_billions": steps[:-1] / 2, "to_billions": steps[1:] / 2}
     table["data"] = durations(observed.to_numpy(), observed.index.to_numpy())
     return pd.DataFrame(table | beside(taken, interval) if len(steps) > 1 else table)

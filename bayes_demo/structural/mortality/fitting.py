@@ -91,9 +91,14 @@ def fit(
     if stage == "sweden" and countries is not None:
         raise InputError('stage is "sweden", which fits no other country. Drop one of the two.')
     sampling = Sampling.checked(
-        draws=draws, chains=chains, seed=seed, workers=workers,
-        progress=progress, scheduler=scheduler, checkpoint=checkpoint,
-    )  # fmt: skip
+        draws=draws,
+        chains=chains,
+        seed=seed,
+        workers=workers,
+        progress=progress,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+    )
     given = _inputs(data, income_scale)
     sample, long, world = given.others(countries) if stage == "countries" else ([], [], None)
     technologies = given.obsolete, given.modern

@@ -89,9 +89,8 @@ def _findings(fit: MortalityView, interval: float) -> list[str]:
             f"{'' if fit.starts_late else errors}Compare sigma with the paper's only in "
             "the table of units."
         )
-    return findings + shared_findings(
-        fit, _BORROWED_PRIORS, ["each other country"] * bool(fit.groups)
-    )
+    also_cut = ["each other country"] if fit.groups else []
+    return findings + shared_findings(fit, _BORROWED_PRIORS, also_cut)
 
 
 def _model_sections(fit: MortalityView, interval: float) -> list[Section]:

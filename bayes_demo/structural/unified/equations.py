@@ -56,9 +56,14 @@ class SteadyState(NamedTuple):
 
 @compiled
 def household_prices(
-    structure: Structure, mortality: FloatArray, s: float, W: float, dependency: float,
-    n: float, q: float,
-) -> tuple[float, float, float]:  # fmt: skip
+    structure: Structure,
+    mortality: FloatArray,
+    s: float,
+    W: float,
+    dependency: float,
+    n: float,
+    q: float,
+) -> tuple[float, float, float]:
     """The prices at which households choose n and q, and their consumption then (3-8)."""
     m0, m1, m2, m3 = mortality[0], mortality[1], mortality[2], mortality[3]
     weight = (1 - m2) * (m3 / 2 + (1 - m3) / 3) / (1 + dependency)
@@ -125,9 +130,13 @@ def steady_state(
 
 @compiled
 def _price_gaps(
-    structure: Structure, mortality: FloatArray, s: float, prices: tuple[float, float],
-    log_p: float, log_w: float,
-) -> tuple[float, float]:  # fmt: skip
+    structure: Structure,
+    mortality: FloatArray,
+    s: float,
+    prices: tuple[float, float],
+    log_p: float,
+    log_w: float,
+) -> tuple[float, float]:
     """Gaps in the whole cost of a child and in the price of quality, both defined everywhere."""
     state = steady_state(structure, mortality, s, exp(log_p), exp(log_w))
     implied = state.child_price + state.quality_price * state.quality
@@ -137,9 +146,14 @@ def _price_gaps(
 
 @compiled
 def growth_at_prices(
-    structure: Structure, mortality: FloatArray, s: float, child_price: float,
-    quality_price: float, P: float, W: float,
-) -> tuple[float, float]:  # fmt: skip
+    structure: Structure,
+    mortality: FloatArray,
+    s: float,
+    child_price: float,
+    quality_price: float,
+    P: float,
+    W: float,
+) -> tuple[float, float]:
     """The steady state's P and W at these prices, by Newton's method from the P and W given."""
     prices, nudge = (child_price, quality_price), 1e-7
     log_p, log_w = log(P), log(W)

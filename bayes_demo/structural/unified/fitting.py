@@ -79,9 +79,14 @@ def fit(
         "interval": options.probability("interval", interval),
     }
     sampling = Sampling.checked(
-        draws=draws, chains=chains, seed=seed, workers=workers,
-        progress=progress, scheduler=scheduler, checkpoint=checkpoint,
-    )  # fmt: skip
+        draws=draws,
+        chains=chains,
+        seed=seed,
+        workers=workers,
+        progress=progress,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+    )
     table, notes, sources = _periods(data, smoothing, selection)
     [model] = stages.configure([unified_model(table, drag)], priors, fixed)
     tree = stages.assemble(

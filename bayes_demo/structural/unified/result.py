@@ -22,9 +22,15 @@ from bayes_demo.structural.unified.view import UnifiedView
 
 _STAGE = "england"
 _ECONOMY = (
-    "population_growth", "wage_growth", "cbr", "cdr",
-    "first_birth_age", "childlessness", "children", "child_mortality",
-)  # fmt: skip
+    "population_growth",
+    "wage_growth",
+    "cbr",
+    "cdr",
+    "first_birth_age",
+    "childlessness",
+    "children",
+    "child_mortality",
+)
 
 
 class UnifiedCalibration(Calibration):

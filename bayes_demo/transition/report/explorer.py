@@ -242,7 +242,7 @@ def _trend_lines(
 def _date(row: Any, date: str, draws: np.ndarray, span: tuple[float, float]) -> Date:
     year, low, high = (round(row[date + end], 1) for end in ("", "_low", "_high"))
     moves = date != "onset" and row["prior_decides"] in (date, "both")
-    text = date_text(row, date) + ", moves with prior" * moves
+    text = f"{date_text(row, date)}, moves with prior" if moves else date_text(row, date)
     return Date(year, text, row[f"{date}_status"] == PINNED, (low, high), density(draws, span))
 
 
