@@ -1,0 +1,84 @@
+"""What a reader must know of crude rates: which were reconstructed, and which only aged.
+
+A crude rate moves when the age structure does, even if no one's chance of giving birth or of dying
+has changed. Total fertility and life expectancy do not, so the bundled ones tell the two apart.
+"""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from bayes_demo.data import bundled
+from bayes_demo.data.phrases import listing
+from bayes_demo.transition.inputs.series import SeriesSet
+from bayes_demo.transition.result.tables import PINNED
+
+_NAMED = 10
+_SMOOTHING = 2.5  # Years on each side, so that one bad year decides nothing.
+_EARLIER_YEARS = 30  # The least record of total fertility before an onset, and half the most.
+_LITTLE_FALL = 0.04  # In total fertility, by the time that the birth rate has lost 10%.
+_CLEAR_RISE, _CLEAR_GAIN = 2.0, 3.0  # In deaths per 1,000, and in years of life.
+_PANDEMIC = 2020
+
+
+def reconstruction_sentences(series: SeriesSet) -> list[str]:
+    if not (count := int(series.reconstructed.sum())):
+        return []
+    total = series.counts[series.each("name") == "cdr"].sum()
+    return [
+        f"{count:,} of the {total:,} death rates are reconstructed, not observed: they are computed "
+        "from the birth rate and life expectancy or infant mortality, weighed by their standard "
+        "errors, and drawn hollow."
+    ]
+
+
+def age_structure_sentences(dates: pd.DataFrame, countries: Collection[str]) -> list[str]:
+    """`dates` is the table of dates. Only the units in `countries` are looked up."""
+    dates = dates[dates["code"].isin(countries)].sort_values("name")
+    frame = bundled().frame.set_index("year")
+    known = dict(list(frame[frame["code"].isin(dates["code"])].groupby("code")))
+    rows = [row for row in dates.to_dict("records") if row["code"] in known]
+
+    early, aged = [], []
+    for row in rows:
+        own = known[row["code"]]
+        if row["rate"] == "cbr" and row["onset_status"] == PINNED:
+            if tfr := _fertility_unchanged(own["tfr"].dropna(), row["onset"]):
+                early.append(f"{row['name']} ({row['onset']:.0f}, {tfr:.1f} children)")
+        elif row["rate"] == "cdr" and _rose_with_age(own.loc[: row["last_year"]]):
+            aged.append(row["name"])
+
+    sentences = []
+    if early:
+        sentences.append(
+            "A crude rate also moves with the age structure. At the birth rate's onset, the "
+            f"bundled total fertility was still within {_LITTLE_FALL:.0%} of its earlier level in "
+            f"{listing(early, _NAMED)}. To date fertility itself, use --rate tfr."
+        )
+    if aged:
+        sentences.append(
+            f"Ageing has raised the death rate in {listing(aged, _NAMED)}: in the bundled data it "
+            f"rose by at least {_CLEAR_RISE:g} per 1,000 while life expectancy gained at least "
+            f"{_CLEAR_GAIN:g} years. To date mortality itself, use --rate e0."
+        )
+    return sentences
+
+
+def _fertility_unchanged(tfr: pd.Series, onset: float) -> float | None:
+    """Total fertility at the onset, if it had hardly fallen from the median of the years before."""
+    then = tfr[np.abs(tfr.index - onset) <= _SMOOTHING]
+    before = tfr[(tfr.index < onset - _SMOOTHING) & (tfr.index >= onset - 2 * _EARLIER_YEARS)]
+    if then.empty or before.empty or before.index[0] > onset - _EARLIER_YEARS:
+        return None
+    return float(then.mean()) if then.mean() > (1 - _LITTLE_FALL) * before.median() else None
+
+
+def _rose_with_age(rows: pd.DataFrame) -> bool:
+    """From the death rate's lowest to its last before the pandemic, in the UN's tenth years."""
+    rows = rows[(rows["e0_source"] == "wpp2024_derived") & (rows.index < _PANDEMIC)]
+    if rows.empty:
+        return False
+    lowest, last = rows.loc[rows["cdr"].idxmin()], rows.iloc[-1]
+    rise, gain = (last[name] - lowest[name] for name in ("cdr", "e0"))
+    return bool(rise >= _CLEAR_RISE and gain >= _CLEAR_GAIN)

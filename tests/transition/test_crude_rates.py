@@ -1,0 +1,38 @@
+import pandas as pd
+
+from bayes_demo.data import bundled
+from bayes_demo.data.reconstructed import observed_only
+from bayes_demo.transition.inputs.series import SeriesSet
+from bayes_demo.transition.report.crude_rates import (
+    age_structure_sentences,
+    reconstruction_sentences,
+)
+
+COLUMNS = ["code", "name", "rate", "onset", "onset_status", "last_year"]
+
+
+def sentences(*rows, countries=("NER", "BRA", "JPN", "RUS")):
+    return age_structure_sentences(pd.DataFrame(rows, columns=COLUMNS), countries)
+
+
+def test_an_onset_before_fertility_fell_is_named():
+    niger = ("NER", "Niger", "cbr", 2003.4, "pinned", 2021)
+    (said,) = sentences(niger, ("BRA", "Brazil", "cbr", 1975.0, "pinned", 2021))
+    assert "Niger (2003, 7.7 children)" in said and "Brazil" not in said
+    assert not sentences(niger, countries=[])
+    assert not sentences(("NER", "Niger", "cbr", 2003.4, "vague", 2021))
+
+
+def test_a_rise_in_deaths_is_put_down_to_ageing_only_where_lives_lengthened():
+    japan = ("JPN", "Japan", "cdr", 1922.0, "pinned", 2020)
+    (said,) = sentences(japan, ("RUS", "Russia", "cdr", 1910.0, "pinned", 2020))
+    assert "Japan" in said and "Russia" not in said
+    assert not sentences((*japan[:-1], 1990))
+
+
+def test_reconstructed_values_are_counted():
+    def said(panel):
+        return reconstruction_sentences(SeriesSet.from_frame(panel.frame, ["KEN"], ["cbr", "cdr"]))
+
+    assert said(bundled())[0].startswith("3 of the 11 death rates are reconstructed")
+    assert not said(observed_only(bundled()))
