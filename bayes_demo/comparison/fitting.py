@@ -92,6 +92,11 @@ def compare(
     plans = {
         name: parsed(entry, overrides) for name, entry in entries.items() if isinstance(entry, Plan)
     }
+    # Reconstructed rates are never scored. Only to match a finished fit's data may they stay in.
+    if len(plans) == len(entries):
+        for model, arguments in plans.values():
+            if "reconstructed" in inspect.signature(FAMILIES[model].fit).parameters:
+                arguments.setdefault("reconstructed", False)
     if not plans and (unused := [*overrides, *(["data"] if data is not None else [])]):
         raise InputError(
             f"Every model is already fitted, so {', '.join(unused)} would have no effect. Leave "
