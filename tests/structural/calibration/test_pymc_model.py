@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import bayes_demo as bd
+from bayes_demo.structural.calibration.sampler import step
 from bayes_demo.structural.calibration.sampler.density import Density
 from tests.structural.calibration import toys
 
@@ -45,14 +46,27 @@ def test_the_sampler_targets_the_pymc_models_density():
 def test_pymcs_own_sampler_runs_and_rejects_what_has_no_equilibrium():
     quick = {"compile_kwargs": {"mode": "FAST_COMPILE"}}
     with bd.calibration_model(toys.line(), fixed={"ceiling": 1.0, "slope": 0.5}):
-        step = pm.DEMetropolisZ(scaling=0.3, **quick)
+        theirs = pm.DEMetropolisZ(scaling=0.3, **quick)
         tree = pm.sample(
-            400, tune=100, chains=1, step=step, random_seed=1, quiet=True, **quick,
+            400, tune=100, chains=1, step=theirs, random_seed=1, quiet=True, **quick,
             compute_convergence_checks=False,
         )  # fmt: skip
     intercept = tree["posterior"]["intercept"].values
     assert 0.9 < intercept.max() <= 1.0
     np.testing.assert_allclose(tree["posterior"]["y_predicted"][..., 0], intercept)
+
+
+def test_the_sampler_refuses_a_pymc_model_with_a_term_that_it_would_ignore(monkeypatch):
+    build = step.build_model
+
+    def extended(model):
+        with build(model) as built:
+            pm.Potential("penalty", -(built["slope"] ** 2))
+        return built
+
+    monkeypatch.setattr(step, "build_model", extended)
+    with pytest.raises(bd.InputError, match="cannot handle a model with penalty"):
+        bd.calibrate(toys.line(), draws=10, chains=1, **toys.QUICK)
 
 
 def test_the_step_method_gives_pymc_the_values_that_are_saved(monkeypatch):

@@ -1,1 +1,1 @@
-"""A step method that needs no gradient, and learns the posterior's shape as it warms up."""
+"""A Metropolis sampler that needs no gradient, and learns the posterior's shape as it warms up."""

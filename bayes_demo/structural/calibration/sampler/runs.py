@@ -157,7 +157,7 @@ def _run_chain(
     moves: int,
     kept: bool,
 ) -> Run:
-    """Warm-up, whose points are not `kept`, only tunes the step method."""
+    """Warm-up, whose points are not `kept`, only tunes the proposals, outside `pm.sample`."""
     chain = Chain(Density(model), proposals, point, rng)
     if kept:
         return step.draw(chain, partial(chain.advance, moves), draws)

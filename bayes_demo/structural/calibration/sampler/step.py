@@ -1,4 +1,9 @@
-"""The PyMC step method that makes a calibration's draws, and the call that runs it."""
+"""How `pm.sample` collects the draws of our own Metropolis chain.
+
+This is an adapter and no general step method. The chain evaluates `Density`, never the PyMC model,
+and has warmed up beforehand: all chains learn their proposals together, for which `pm.sample` has
+no place. It carries on from where it stands, so it cannot take turns with another step.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -8,18 +13,20 @@ import pymc as pm
 from pymc.model.transform.conditioning import remove_value_transforms
 from pymc.step_methods.compound import BlockedStep
 
+from bayes_demo.data.phrases import listing
+from bayes_demo.errors import InputError
 from bayes_demo.inference.sampling import PlainTrace, Sampling, sample_with_step
 from bayes_demo.structural.calibration.model import build_model, point_at
 from bayes_demo.structural.calibration.sampler.chain import Chain, Run
 
-SAMPLER = "a Metropolis step method whose proposals follow the posterior's curved shape"
+SAMPLER = "bayes-demo's own Metropolis sampler, whose proposals follow the posterior's curved shape"
 
 
 class TransportStep(BlockedStep):
     """Works on the model without its transforms, and updates all its variables.
 
-    The `chain` comes warmed up, and carries on from where it stands. `advance` moves it on by one
-    draw. Each draw's `scores` and `gaps` are statistics, so that nothing has to be solved again.
+    `advance` moves the `chain` on by one draw. Each draw's `scores` and `gaps` are statistics, so
+    that nothing has to be solved again.
     """
 
     name = "transport"
@@ -34,6 +41,14 @@ class TransportStep(BlockedStep):
         advance: Callable[[], None],
         blocked: bool = True,
     ) -> None:
+        known = {*point_at(chain.density, chain.point), "equilibrium"}
+        known.update(f"{target}_observed" for target in chain.density.model.targets)
+        terms = [term.name for term in (*model.basic_RVs, *model.potentials)]
+        if unknown := [name for name in terms if name not in known]:
+            raise InputError(
+                f"The sampler of calibrate cannot handle a model with {listing(unknown)}. Use one "
+                "of PyMC's own that needs no gradient."
+            )
         self.vars, self._chain, self._advance = model.value_vars, chain, advance
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
