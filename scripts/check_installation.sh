@@ -25,5 +25,5 @@ test -s from-wheel/report.html
 chmod -R u+w "$package"
 
 env/bin/pip install --quiet --no-deps --force-reinstall "git+file://$root"
-env/bin/bayes-demo dates --country Kenya --seed 1 --out from-git >/dev/null
+env/bin/python -m bayes_demo dates --country Kenya --seed 1 --out from-git >/dev/null
 env/bin/bayes-demo report from-wheel/posterior.nc from-git/posterior.nc

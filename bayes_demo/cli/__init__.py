@@ -45,6 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(words)
     join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
     arguments.command_line = join(["bayes-demo", *words])
+    arguments.words = words
     arguments.told = set()
     try:
         with warnings.catch_warnings():

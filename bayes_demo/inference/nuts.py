@@ -25,7 +25,8 @@ class Compiled:
 
     def __init__(self, model: pm.Model) -> None:
         # Taken before freezing and with a separate input for each variable, the density has no
-        # sizes in it, so data of another size find its machine code in PyTensor's cache.
+        # sizes in it, so data of another size find its machine code in PyTensor's cache. PyMC
+        # means to forbid `ravel_inputs=False`, so we allow only one minor version of it.
         self._start = model.initial_point()
         self._density = model.logp_dlogp_function(ravel_inputs=False, initial_point=self._start)
         self._density.trust_input = True
