@@ -16,7 +16,7 @@ import bayes_demo as bd
 
 FIGURES = Path(__file__).parents[2] / "docs" / "figures"
 SHOWN = {
-    "transition": "Sweden",
+    "transition": "Chile",
     "contagion": "rivals",
     "comparison": "ranking",
     "fertility": "Nigeria",

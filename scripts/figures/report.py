@@ -19,7 +19,7 @@ def main(report: str) -> None:
         page = browser.new_page(
             viewport={"width": WIDTH, "height": HEIGHT}, device_scale_factor=1.5, offline=True
         )
-        page.goto(f"{Path(report).resolve().as_uri()}#unit=BRA")
+        page.goto(Path(report).resolve().as_uri())
         page.wait_for_selector(".explorer[aria-busy=false]")
         page.screenshot(path=PICTURE)
 

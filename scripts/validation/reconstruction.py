@@ -66,9 +66,9 @@ def check_values(early: pd.DataFrame, late: pd.DataFrame, registers: pd.DataFram
     show("By country", by_country.sort_values(["half", "median_error"]))
     show("Since 1950, against the UN's yearly rates", scores(late, un_estimates(), ["basis"]))
 
-    frame = bd.bundled().frame.query("year >= @FIRST_UN_YEAR and e0_source == 'wpp2024_derived'")
-    births = bd.bundled().frame.query("year >= @FIRST_UN_YEAR")[[*KEYS, "cbr"]]
-    alone = bd.Panel(births.merge(frame[[*KEYS, "e0", "e0_source"]], how="left"))
+    recent = bd.bundled().frame.query("year >= @FIRST_UN_YEAR")
+    frame = recent.query("e0_source == 'wpp2024_derived'")
+    alone = bd.Panel(recent[[*KEYS, "cbr"]].merge(frame[[*KEYS, "e0", "e0_source"]], how="left"))
     found = reconstructions(reconstruct_deaths(alone).frame)
     show("Given no death rate and no year before 1950", scores(found, frame, ["year"]))
 

@@ -27,9 +27,9 @@ def reconstruction_sentences(series: SeriesSet) -> list[str]:
         return []
     total = series.counts[series.each("name") == "cdr"].sum()
     return [
-        f"{count:,} of the {total:,} death rates are reconstructed, not observed: they are computed "
-        "from the birth rate and life expectancy or infant mortality, weighed by their standard "
-        "errors, and drawn hollow."
+        f"{count:,} of the {total:,} death rates are reconstructed, not observed: they are "
+        "computed from the birth rate and life expectancy or infant mortality, weighed by their "
+        "standard errors, and drawn hollow."
     ]
 
 
