@@ -20,6 +20,7 @@ _HOMES = {
     "read": "data",
     "bundled": "data",
     "published_dates": "data",
+    "reconstruct_deaths": "demography.reconstruction",
     "read_specification": "families",
     "date_transitions": "transition.fitting",
     "transition_model": "transition.fitting",
@@ -60,6 +61,7 @@ __all__ = [
     "published_dates",
     "read",
     "read_specification",
+    "reconstruct_deaths",
     "simulate",
     "transition_model",
     "write_report",
@@ -70,6 +72,7 @@ if TYPE_CHECKING:
     from bayes_demo.contagion.fitting import contagion_model, fit_contagion
     from bayes_demo.data import Panel, bundled, published_dates, read
     from bayes_demo.data.downloads import download
+    from bayes_demo.demography.reconstruction import reconstruct_deaths
     from bayes_demo.errors import BayesDemoWarning, InputError
     from bayes_demo.families import load, read_specification
     from bayes_demo.fertility.fitting import effective_fertility, mortality_projection_model

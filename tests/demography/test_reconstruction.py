@@ -5,11 +5,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
+from bayes_demo import reconstruct_deaths
 from bayes_demo.data import bundled, read
 from bayes_demo.data.reconstructed import is_reconstructed, observed_only
 from bayes_demo.demography import cohorts, model_life_table
 from bayes_demo.demography.life_table import ABRIDGED_AGES, life_table
-from bayes_demo.demography.reconstruction import reconstruct_deaths
 from bayes_demo.errors import InputError
 from bayes_demo.structural.dynastic.inputs import natural_increase
 from bayes_demo.structural.growth.inputs import british_data, world_data
