@@ -6,12 +6,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayes_demo.data import Panel, published_dates
+from bayes_demo.data.shapes.sources import ShapeSource
 from bayes_demo.errors import InputError
 from bayes_demo.inference.inputs import Countries
 from bayes_demo.inference.posterior import Posterior
 from bayes_demo.report import Gallery
 from bayes_demo.transition.inputs.indicators import Indicator
 from bayes_demo.transition.inputs.series import SeriesSet
+from bayes_demo.transition.maps import dates_map, shapes_to_draw
 
 
 class CountryResult(Posterior):
@@ -34,6 +36,25 @@ class CountryResult(Posterior):
         if others:
             raise InputError(f"{which!r} names several countries. Plot one at a time.")
         return self._country_figure(code, width)
+
+    def map(
+        self, of: str | None = None, *, rate: str | None = None, shapes: ShapeSource = None
+    ) -> Figure:
+        """A map of one date or level, hatched where the data do not pin it down.
+
+        Parameters
+        ----------
+        of
+            "onset", "peak_onset", "start", "halfway", "end", "pre" or "post". By default it is
+            the first of these that the fit has.
+        rate
+            One indicator. By default each gets a panel.
+        shapes
+            A GeoJSON file, a GeoDataFrame, or a table with latitude and longitude. By default
+            those given to the fit, or else the countries' outlines and the data's coordinates.
+        """
+        places = shapes_to_draw(shapes, self._tree, self._units.loc[self._codes])
+        return self._marked(dates_map(self.summary(0.9), self._indicators, places, of, rate))
 
     @property
     def _indicators(self) -> tuple[Indicator, ...]:
