@@ -36,3 +36,9 @@ def test_reconstructed_values_are_counted():
 
     assert said(bundled())[0].startswith("3 of the 11 death rates are reconstructed")
     assert not said(observed_only(bundled()))
+
+
+def test_least_squares_does_not_claim_to_weigh_them():
+    series = SeriesSet.from_frame(bundled().frame, ["KEN"], ["cdr"])
+    assert "standard errors" in reconstruction_sentences(series)[0]
+    assert "standard errors" not in reconstruction_sentences(series, weighed=False)[0]

@@ -22,14 +22,16 @@ _CLEAR_RISE, _CLEAR_GAIN = 2.0, 3.0  # In deaths per 1,000, and in years of life
 _PANDEMIC = 2020
 
 
-def reconstruction_sentences(series: SeriesSet) -> list[str]:
+def reconstruction_sentences(series: SeriesSet, *, weighed: bool = True) -> list[str]:
+    """Least squares ignores standard errors, so its values are not `weighed`."""
     if not (count := int(series.reconstructed.sum())):
         return []
     total = series.counts[series.each("name") == "cdr"].sum()
+    weight = "weighed by their standard errors" if weighed else "counted like any other value"
     return [
         f"{count:,} of the {total:,} death rates are reconstructed, not observed: they are "
-        "computed from the birth rate and life expectancy or infant mortality, weighed by their "
-        "standard errors, and drawn hollow."
+        f"computed from the birth rate and life expectancy or infant mortality, {weight}, and "
+        "drawn hollow."
     ]
 
 
