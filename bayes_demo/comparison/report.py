@@ -9,7 +9,7 @@ from bayes_demo.comparison.result import Comparison
 from bayes_demo.data.phrases import counted, listing
 from bayes_demo.inference.citations import BY_MODEL, CROSS_VALIDATION
 from bayes_demo.inference.methods import Methods
-from bayes_demo.inference.narrator import Narrator
+from bayes_demo.inference.narrator import Narrator, first_three
 from bayes_demo.report import Picture, Section, Table, Text
 from bayes_demo.report.blocks import Block
 
@@ -22,13 +22,13 @@ _RANKING_NOTE = (
 
 def findings(fit: Comparison, interval: float) -> list[str]:
     scores = fit._scores
-    sentences = verdict(fit._ranking)
+    sentences = [" ".join(verdict(fit._ranking))]
     if not fit.diagnose().passed:
         sentences[0] = f"Unreliable, since the diagnostics failed. {sentences[0]}"
     sentences += [
         f"Each model predicted {scores.attrs['scheme']} from the rest of the data: "
-        f"{counted(scores.sizes['unit'], 'unit')}, one at a time. The best of these "
-        "models may still be a poor one.",
+        f"{counted(scores.sizes['unit'], 'unit')}, one at a time.",
+        "A comparison only ranks the models that it is given: the best may still be a poor one.",
     ]
     if skipped := json.loads(scores.attrs["skipped"]):
         sentences.append(f"Left out, as they could not be fitted: {listing(skipped)}.")
@@ -143,4 +143,4 @@ def methods(fit: Comparison) -> Methods:
     return Methods(account, [*papers, CROSS_VALIDATION])
 
 
-NARRATOR = Narrator(findings, sections, cautions=cautions, methods=methods)
+NARRATOR = Narrator(findings, sections, first_three(findings), cautions, methods=methods)

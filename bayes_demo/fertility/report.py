@@ -11,7 +11,7 @@ from bayes_demo.fertility.inputs.regions import WORLD
 from bayes_demo.fertility.view import FertilityView
 from bayes_demo.inference.citations import MALANI
 from bayes_demo.inference.methods import Methods
-from bayes_demo.inference.narrator import Narrator
+from bayes_demo.inference.narrator import Narrator, first_three
 from bayes_demo.report import Gallery, Picture, Section, Table, Text
 from bayes_demo.report.blocks import Block
 from bayes_demo.report.formatting import format_probability
@@ -52,58 +52,65 @@ def _with_range(row: Any, column: str, form: str = ".2f") -> str:
 
 
 def findings(fit: FertilityView, interval: float) -> list[str]:
+    """Two results come first, and then what they assume about mortality."""
     tables = {name: fit.table(name, interval=interval) for name in fit.table_names}
-    latest = fit.latest(interval).set_index("code")
-    keys = fit.featured(1 if WORLD in fit.estimates.groups else _NAMED)
-    settings, lines = fit.specification, []
-    by_period = settings["survival"] == "period"
-    for key in keys:
-        row = fit.rows([key], interval).iloc[-1]
-        chance = row["p_below_replacement"]
-        below = (
-            ""
-            if pd.isna(chance)
-            else f"; if total fertility is exact, the chance of falling short is "
-            f"{format_probability(chance)}"
-        )
-        source = row.get("tfr_source", "given")
-        derived = "" if source == "given" else f" ({source})"
-        verb = "are projected to be" if row["years_unobserved"] > 0 else "were"
-        if by_period:
-            verb = "would, at that year's death rates, be"
-        lines.append(
-            f"{row['name']}, {row['year']}: of {row['tfr']:.2f} children per woman{derived}, "
-            f"{_with_range(row, 'efr_labour')} {verb} alive in an average year of working age. "
-            f"Reproductive effective fertility is {_with_range(row, 'efr_reproductive')} "
-            f"daughters, where replacement is 1{below}."
-        )
-    if len(units := latest[latest.index.isin(list(fit.estimates.names))]) > _NAMED:
-        below = f"In their last year {(units['efr_reproductive'] < 1).sum()} of {len(units)} units"
-        doubt = ""
-        if "p_below_replacement" in units:
-            close = units["p_below_replacement"].between(0.05, 0.95).sum()
-            doubt = (
-                f"; for {counted(close, 'unit')} the answer turns on future mortality (a chance "
-                "of 5% to 95%)"
-            )
-        lines.append(f"{below} have reproductive effective fertility below 1{doubt}.")
+    keys, basis = fit.featured(1 if WORLD in fit.estimates.groups else _NAMED), _basis(fit)
+    first, *others = (_latest_values(fit, key, interval) for key in keys)
+    results = [first, *_below_replacement(fit, interval), *others]
+    if "decomposition" in tables:
+        results += _shares(tables["decomposition"], keys)
+    future = " ".join([_FUTURE[basis].format(interval=interval), *_sparse_tables(fit)])
+    lines = [*results[:2], future, *results[2:]]
     if derived_years := int((tables["fertility"]["tfr_source"] != "given").sum()):
         lines.append(
             f"Total fertility is interpolated or approximated, not given, in {derived_years:,} of "
             f"the {len(tables['fertility']):,} rows; the column tfr_source says which."
         )
-    if "decomposition" in tables:
-        lines += _shares(tables["decomposition"], keys)
     if "explained" in tables:
         lines.append(_bounds(tables["explained"]))
     if fit.has_surveys:
         lines.append(_ideal(fit, tables["parameters"]))
-    basis = _basis(fit)
-    lines.append(_FUTURE[basis].format(interval=interval))
-    lines += _sparse_tables(fit)
     if basis == "bayes":
         lines += _projection(fit, tables, interval)
     return lines
+
+
+def _latest_values(fit: FertilityView, key: str, interval: float) -> str:
+    row = fit.rows([key], interval).iloc[-1]
+    below = ""
+    if pd.notna(chance := row["p_below_replacement"]):
+        below = (
+            "; if total fertility is exact, the chance of falling short is "
+            f"{format_probability(chance)}"
+        )
+    source = row.get("tfr_source", "given")
+    derived = "" if source == "given" else f" ({source})"
+    verb = "are projected to be" if row["years_unobserved"] > 0 else "were"
+    if fit.specification["survival"] == "period":
+        verb = "would, at that year's death rates, be"
+    return (
+        f"{row['name']}, {row['year']}: of {row['tfr']:.2f} children per woman{derived}, "
+        f"{_with_range(row, 'efr_labour')} {verb} alive in an average year of working age. "
+        f"Reproductive effective fertility is {_with_range(row, 'efr_reproductive')} "
+        f"daughters, where replacement is 1{below}."
+    )
+
+
+def _below_replacement(fit: FertilityView, interval: float) -> list[str]:
+    """A count, if the units are too many to name."""
+    latest = fit.latest(interval)
+    units = latest[latest["code"].isin(list(fit.estimates.names))]
+    if len(units) <= _NAMED:
+        return []
+    below = f"In their last year {(units['efr_reproductive'] < 1).sum()} of {len(units)} units"
+    doubt = ""
+    if "p_below_replacement" in units:
+        close = units["p_below_replacement"].between(0.05, 0.95).sum()
+        doubt = (
+            f"; for {counted(close, 'unit')} the answer turns on future mortality (a chance "
+            "of 5% to 95%)"
+        )
+    return [f"{below} have reproductive effective fertility below 1{doubt}."]
 
 
 def _basis(fit: FertilityView) -> str:
@@ -360,4 +367,4 @@ def methods(fit: FertilityView) -> Methods:
     return Methods(account, [MALANI])
 
 
-NARRATOR = Narrator(findings, sections, methods=methods)
+NARRATOR = Narrator(findings, sections, first_three(findings), methods=methods)

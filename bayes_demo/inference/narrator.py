@@ -37,3 +37,8 @@ class Narrator:
     cautions: Callable[[Any], list[str]] = lambda fit: []
     scope: Callable[[Any], str] = lambda fit: ""
     methods: Callable[[Any], Methods] = lambda fit: Methods()
+
+
+def first_three(findings: Callable[[Any, float], list[str]]) -> Callable[[Any, float], list[str]]:
+    """As `headlines`, for findings that begin with the three that matter most."""
+    return lambda fit, interval: findings(fit, interval)[:3]

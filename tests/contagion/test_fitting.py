@@ -152,7 +152,7 @@ def test_a_variant_fits_with_its_own_parameters(variant):
         variant, ["contagion", "psi", *VARIANTS[variant].proximities, "access"]
     )
     assert list(result.summary()["parameter"])[3:] == added
-    assert f"Variant {variant}" in repr(result)
+    assert f"variant {variant}" in repr(result)
 
 
 def test_a_fit_that_fails_is_repeated_with_more_care(monkeypatch):

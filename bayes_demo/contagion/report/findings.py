@@ -20,6 +20,7 @@ NOT_CAUSE = (
     "This is association, not cause: anything that reached neighbours at about the same time, "
     "from vaccines to schooling, would look the same."
 )
+_INCOME_NOT_CAUSE = "This is association, not cause: income rises with much else."
 _LIKE_A_TREND = "The effect of starts anywhere cannot be told from a flexible time trend."
 # Simulated worlds with regions and no contagion may clear a test, so a narrow pass is weak.
 _FIRM = 0.99
@@ -29,18 +30,33 @@ _MOSTLY_PRIOR = 0.7  # A posterior this wide beside its prior owes half of its p
 
 
 def findings(fit: ContagionView, interval: float) -> list[str]:
+    """The first three stand alone: the answer, what it is about, and what it does not show."""
     if not fit.terms.has_access:
-        return [*_scope(fit), _income(fit, interval), *_dates(fit, interval)]
+        return [_income(fit, interval), _scope(fit), _INCOME_NOT_CAUSE, *_dates(fit, interval)]
     tests = fit.rivals(interval)
     return [
-        *([_untested(fit)] if tests is None else [verdict(tests), *_one_sided(fit)]),
-        *_scope(fit),
+        _untested(fit) if tests is None else verdict(tests),
+        _scope(fit),
+        NOT_CAUSE,
         _own_effect(fit, interval),
         *([] if tests is None else _tests(tests)),
         *_left_to_priors(fit),
         *_dates(fit, interval),
-        NOT_CAUSE,
     ]
+
+
+def cautions(fit: ContagionView) -> list[str]:
+    outcomes = fit.outcomes
+    sentences = _one_sided(fit) if "rivals" in fit.draws else []
+    everyone, explained = len(outcomes.countries), outcomes.at_risk
+    if "misfit" in outcomes.countries and (misfits := outcomes.flagged("misfit")).any():
+        sentences.append(
+            f"Caution: {misfits.sum()} of the {everyone} dates, and {misfits[explained].sum()} of "
+            f"the {explained.sum()} explained, come from series with a misfit."
+        )
+    if doubtful := everyone - int(outcomes.flagged("date_converged").sum()):
+        sentences.append(f"Caution: {counted(doubtful, 'date')} had not converged.")
+    return sentences
 
 
 def verdict(tests: pd.DataFrame) -> str:
@@ -111,24 +127,26 @@ def _one_sided(fit: ContagionView) -> list[str]:
     return [caution] if signed else []
 
 
-def _scope(fit: ContagionView) -> list[str]:
+def _scope(fit: ContagionView) -> str:
     given, outcomes = fit.specification, fit.outcomes
     started, world = np.isfinite(outcomes.seen_starts), outcomes.world
-    allowed = Hazard(world, fit.terms).allows_for
-    sentences = [
-        f"Variant {given['variant']}, {VARIANTS[given['variant']].description}"
-        f"{' and by population' if given['weighted'] and fit.terms.has_access else ''}"
-        f"{allowed and f', with {allowed}'}: the {fit.event} of the {TRANSITIONS[given['rate']]} "
-        f"transition in {len(started)} countries, {np.nanmin(world.first):.0f}-"
-        f"{np.nanmax(world.last):.0f}, of which {started.sum()} started and {(~started).sum()} "
-        "had not when last seen."
-    ]
+    model = VARIANTS[given["variant"]].description
+    if given["weighted"] and fit.terms.has_access:
+        model += " and by population"
+    if allowed := Hazard(world, fit.terms).allows_for:
+        model += f", with {allowed}"
+    text = (
+        f"The fit covers the {fit.event} of the {TRANSITIONS[given['rate']]} transition in "
+        f"{len(started)} countries, {np.nanmin(world.first):.0f}-{np.nanmax(world.last):.0f}, of "
+        f"which {started.sum()} started and {(~started).sum()} had not when last seen. It uses "
+        f"variant {given['variant']}, {model}."
+    )
     if fit.event == "onset":
-        sentences[0] += (
+        text += (
             " A start here means the onset: the year when the rate's trend had fallen by 10% for "
             "good."
         )
-    return sentences
+    return text
 
 
 def _times(bounds: Any) -> str:
@@ -142,8 +160,7 @@ def _income(fit: ContagionView, interval: float) -> str:
     doubling = np.quantile(draws * np.log(2), interval_quantiles(interval))
     return (
         f"Around $1,800 a head, twice the income goes with {_times(doubling)} times the yearly "
-        f"odds of a start (median and {interval:.0%} interval). This is association, not cause: "
-        "income rises with much else."
+        f"odds of a start (median and {interval:.0%} interval)."
     )
 
 
@@ -213,22 +230,14 @@ def _dates(fit: ContagionView, interval: float) -> list[str]:
         )
     else:
         sentences.append("The dates are estimates, but are taken as certain.")
-    everyone, explained = len(outcomes.countries), outcomes.at_risk
+    explained = outcomes.at_risk
     if early := int(outcomes.flagged("extrapolated")[explained].sum()):
         sentences.append(
             f"For {early} of the {explained.sum()} countries the {fit.event} is dated before the "
             "vital records begin, so it is extrapolated, not observed."
         )
-    if "misfit" in outcomes.countries:
-        misfits = outcomes.flagged("misfit")
-        sentences.append(
-            f"Caution: {misfits.sum()} of the {everyone} dates, and {misfits[explained].sum()} of "
-            f"the {explained.sum()} explained, come from series with a misfit."
-            if misfits.any()
-            else "No date comes from a series with a misfit."
-        )
-    if doubtful := everyone - int(outcomes.flagged("date_converged").sum()):
-        sentences.append(f"Caution: {counted(doubtful, 'date')} had not converged.")
+    if "misfit" in outcomes.countries and not outcomes.flagged("misfit").any():
+        sentences.append("No date comes from a series with a misfit.")
     if (assumed := outcomes.assumed_gdp()) > 0:
         sentences.append(
             f"In {assumed:.0%} of the years at risk GDP is assumed: a country's first figure is "

@@ -1,11 +1,11 @@
 """The sections of the contagion report."""
 
 from bayes_demo.contagion.published import YEARS_AT_RISK
-from bayes_demo.contagion.report.findings import NOT_CAUSE, findings
+from bayes_demo.contagion.report.findings import NOT_CAUSE, cautions, findings
 from bayes_demo.contagion.report.methods import methods
 from bayes_demo.contagion.view import ContagionView
 from bayes_demo.data.phrases import listing
-from bayes_demo.inference.narrator import Narrator
+from bayes_demo.inference.narrator import Narrator, first_three
 from bayes_demo.report import Picture, Section, Table, Text
 from bayes_demo.report.blocks import Block
 
@@ -120,4 +120,4 @@ def _baseline(fit: ContagionView) -> list[Block]:
     return [Table(shown, "maximum_likelihood", caption), Text(text)]
 
 
-NARRATOR = Narrator(findings, sections, methods=methods)
+NARRATOR = Narrator(findings, sections, first_three(findings), cautions, methods=methods)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_demo.data.phrases import listing
+from bayes_demo.data.phrases import counted, listing
 
 # The posterior's standard deviation over the prior's, in normal scores, and what to call it.
 _VERDICTS = {"data": 0.5, "data and prior": 0.85, "prior": np.inf}
@@ -49,17 +49,29 @@ def _previous_year(draws: xr.DataArray, element: int) -> float:
 def findings(unknowns: pd.DataFrame, informed_by: list[str]) -> list[str]:
     """`informed_by` is for the rows of `unknowns` that are parameters."""
     parameters = unknowns.query("role == 'parameter'")
-    sentences = [
+    return [
         sentence.format(_named(parameters, chosen))
         for verdict, sentence in _SENTENCES.items()
         if (chosen := np.array(informed_by) == verdict).any()
     ]
-    if (conflict := unknowns["shift"].abs().to_numpy() > _CONFLICT).any():
-        sentences.append(
-            f"The fit pulls {_named(unknowns, conflict)} more than {_CONFLICT:g} prior standard "
-            "deviations away: check those priors and the data's units."
-        )
-    return sentences
+
+
+def overview(informed_by: list[str]) -> str:
+    """The same in counts, without the names."""
+    return (
+        f"Of the {counted(len(informed_by), 'parameter')}, the data at least halve the prior's "
+        f"spread for {informed_by.count('data') or 'none'}, and barely narrow it for "
+        f"{informed_by.count('prior') or 'none'}."
+    )
+
+
+def conflicts(unknowns: pd.DataFrame) -> list[str]:
+    if not (conflict := unknowns["shift"].abs().to_numpy() > _CONFLICT).any():
+        return []
+    return [
+        f"The fit pulls {_named(unknowns, conflict)} more than {_CONFLICT:g} prior standard "
+        "deviations away: check those priors and the data's units."
+    ]
 
 
 def _named(unknowns: pd.DataFrame, chosen: np.ndarray) -> str:

@@ -11,7 +11,7 @@ from bayes_demo.structural.calibration.view import CalibrationView
 def calibration_methods(
     fit: CalibrationView, model: Sequence[str], work: Work | None = None, borrowed_priors: str = ""
 ) -> Methods:
-    """`model` says what was calibrated, and `borrowed_priors` is as for `shared_findings`."""
+    """`model` says what was calibrated, and `borrowed_priors` is as for `with_shared`."""
     targets, unknowns, stages = fit.targets, fit.stored("unknowns"), fit.stored("stages")
     labels = targets["label"].unique()
     parameters = int((unknowns["role"] == "parameter").sum())

@@ -1,35 +1,77 @@
 """The sentences and sections that every calibration's report has."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from bayes_demo.data.phrases import listing
 from bayes_demo.inference.methods import Methods
-from bayes_demo.inference.narrator import Narrator
+from bayes_demo.inference.narrator import Narrator, first_three
 from bayes_demo.report import Picture, Section, Table, Text
 from bayes_demo.structural.calibration import identification, sensitivity
 from bayes_demo.structural.calibration.methods import calibration_methods
 from bayes_demo.structural.calibration.view import CalibrationView
 
 
-def shared_findings(
-    fit: CalibrationView, borrowed_priors: str = "", also_cut: Sequence[str] = ()
-) -> list[str]:
-    """What follows a model's own findings.
+def narrator(
+    findings: Callable[[Any, float], list[str]],
+    sections: Callable[[Any, float], list[Section]],
+    methods: Callable[[Any], Methods],
+) -> Narrator:
+    """`findings` gives those of `with_shared`."""
+    return Narrator(findings, sections, first_three(findings), _cautions, methods=methods)
 
+
+def with_shared(
+    fit: CalibrationView,
+    own: Sequence[str] = (),
+    borrowed_priors: str = "",
+    also_cut: Sequence[str] = (),
+) -> list[str]:
+    """A model's own findings, and those of every calibration.
+
+    Two of its own come first, and then what they rest on. Sentences that list names come last.
     `borrowed_priors` says which were centred with the answer in sight, as a sentence's subject.
     `also_cut` is what was fitted under the first stage's draws without being a stage.
     """
-    unknowns, cut = fit.stored("unknowns"), fit.stored("stages").query("carries != ''")["stage"]
+    unknowns, verdicts = fit.stored("unknowns"), fit.verdicts()
+    cut = fit.stored("stages").query("carries != ''")["stage"]
+    on_priors = sensitivity.findings(borrowed_priors, fit.sensitivity)
+    plain = [*on_priors[:1], identification.overview(verdicts)]
+    if not own:
+        plain = [_fit_finding(fit), *plain, _targets_finding(fit.targets)]
     return [
+        *own[:2],
+        *plain,
+        *own[2:],
         *_assumed_findings(fit.targets, recorded="assumed_share" in unknowns),
         *_cut_findings([*cut, *also_cut]),
-        *sensitivity.findings(borrowed_priors, fit.sensitivity),
-        *identification.findings(unknowns, fit.verdicts()),
+        *on_priors[1:],
+        *identification.findings(unknowns, verdicts),
+    ]
+
+
+def _cautions(fit: CalibrationView) -> list[str]:
+    return [
+        *identification.conflicts(fit.stored("unknowns")),
         *_failure_findings(fit.stored("experiments")),
     ]
+
+
+def _fit_finding(fit: CalibrationView) -> str:
+    table = fit.fit_table(fit.interval)
+    inside = (table["p_inside"] * table["observations"]).sum()
+    return (
+        f"The model's {fit.interval:.0%} predictive bands hold {inside:.0f} of the "
+        f"{table['observations'].sum()} observed values to which it was fitted."
+    )
+
+
+def _targets_finding(targets: pd.DataFrame) -> str:
+    assumed = int(targets["assumed"].sum())
+    return f"Assumptions supply {assumed or 'none'} of the {len(targets)} target values."
 
 
 def sections_around(
@@ -60,9 +102,7 @@ def _plain_methods(fit: CalibrationView) -> Methods:
     return calibration_methods(fit, ["A structural model was calibrated by Bayesian inference."])
 
 
-NARRATOR = Narrator(
-    lambda fit, interval: shared_findings(fit), _plain_sections, methods=_plain_methods
-)
+NARRATOR = narrator(lambda fit, interval: with_shared(fit), _plain_sections, _plain_methods)
 
 
 def _assumed_findings(targets: pd.DataFrame, *, recorded: bool) -> list[str]:

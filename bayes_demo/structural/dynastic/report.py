@@ -4,25 +4,20 @@ import numpy as np
 
 from bayes_demo.inference.citations import MATEOS_PLANAS
 from bayes_demo.inference.methods import Methods
-from bayes_demo.inference.narrator import Narrator
 from bayes_demo.report import Picture, Section, Table
 from bayes_demo.report.formatting import format_probability
 from bayes_demo.structural.calibration.methods import calibration_methods
 from bayes_demo.structural.calibration.outputs import in_words
-from bayes_demo.structural.calibration.report import sections_around, shared_findings
+from bayes_demo.structural.calibration.report import narrator, sections_around, with_shared
 from bayes_demo.structural.dynastic import hypotheses
 from bayes_demo.structural.dynastic.model import OTHERS
 from bayes_demo.structural.dynastic.result import LAST_PERIOD
 from bayes_demo.structural.dynastic.view import DynasticView
 
 _BORROWED_PRIORS = (
-    "The default priors of beta, epsilon and the two paths are centred near values that the "
-    "paper derived from these same targets"
+    "The default priors of parents' preferences and of the two paths are centred near values "
+    "that the paper derived from these same targets"
 )
-_UNSURE_SURVIVAL = {
-    "england": "the paper interpolates one of the seven periods",
-    "france": "the paper assumes three of the seven periods",
-}
 
 
 def _odds(log_odds: float) -> str:
@@ -48,16 +43,18 @@ def _findings(fit: DynasticView, interval: float) -> list[str]:
         f"{format_probability(trough.max())}) and {last} in 1950-84, where the data end. No "
         f"cost is observed{level}. Brackets hold {interval:.0%} intervals."
     ]
-    findings += [
-        "In the model, mortality accounts for "
-        f"{in_words(fit.mortality_share(country), interval, '.0%')} of {country.title()}'s "
-        "difference from Sweden in natural increase over 1740-1984. That takes survival rates "
-        f"as exact, though {_UNSURE_SURVIVAL[country]}."
-        for country in OTHERS
-    ]
+    england, france = (
+        in_words(fit.mortality_share(country), interval, ".0%") for country in ("england", "france")
+    )
+    findings.append(
+        f"In the model, mortality accounts for {england} of England's difference from Sweden in "
+        f"natural increase over 1740-1984, and for {france} of France's. That takes survival rates "
+        "as exact, though of the seven periods the paper interpolates one for England and assumes "
+        "three for France."
+    )
     if fit.has_hypotheses:
         findings += [_odds_finding(fit, country) for country in OTHERS]
-    return findings + shared_findings(fit, _BORROWED_PRIORS)
+    return with_shared(fit, findings, _BORROWED_PRIORS)
 
 
 def _model_sections(fit: DynasticView, interval: float) -> list[Section]:
@@ -131,4 +128,4 @@ def _methods(fit: DynasticView) -> Methods:
     return calibration_methods(fit, model, MATEOS_PLANAS, _BORROWED_PRIORS)
 
 
-NARRATOR = Narrator(_findings, _sections, methods=_methods)
+NARRATOR = narrator(_findings, _sections, _methods)

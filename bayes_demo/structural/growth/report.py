@@ -7,12 +7,11 @@ import numpy as np
 from bayes_demo.data.phrases import listing
 from bayes_demo.inference.citations import DELVENTHAL
 from bayes_demo.inference.methods import Methods
-from bayes_demo.inference.narrator import Narrator
 from bayes_demo.report import Gallery, Picture, Section, Table, Text
 from bayes_demo.report.blocks import Block
 from bayes_demo.structural.calibration.methods import calibration_methods
 from bayes_demo.structural.calibration.outputs import in_words
-from bayes_demo.structural.calibration.report import sections_around, shared_findings
+from bayes_demo.structural.calibration.report import narrator, sections_around, with_shared
 from bayes_demo.structural.growth import solvers
 from bayes_demo.structural.growth.view import GrowthView, WorldView
 
@@ -37,8 +36,9 @@ def _findings(fit: GrowthView, interval: float) -> list[str]:
             f"{interval:.0%} intervals."
         )
     first = fit.targets.query("not assumed").groupby("target")["time"].min()
+    before_deaths = []
     if "e0" in first:
-        findings.append(
+        before_deaths.append(
             f"Britain's death rates begin only around {first['cdr']:.0f}. The earlier fall in "
             f"mortality is fitted to life expectancy, from around {first['e0']:.0f}; before "
             "that it is the model's."
@@ -65,7 +65,7 @@ def _findings(fit: GrowthView, interval: float) -> list[str]:
             f"{missed.sum()} lie outside the model's interval, which allows for no error in "
             f"the data.{signs}",
         ]
-    return findings + shared_findings(fit, _BORROWED_PRIORS)
+    return with_shared(fit, [*findings, *before_deaths], _BORROWED_PRIORS)
 
 
 def _model_sections(fit: GrowthView, interval: float) -> list[Section]:
@@ -164,4 +164,4 @@ def _methods(fit: GrowthView) -> Methods:
     return calibration_methods(fit, model, DELVENTHAL, _BORROWED_PRIORS)
 
 
-NARRATOR = Narrator(_findings, _sections, methods=_methods)
+NARRATOR = narrator(_findings, _sections, _methods)

@@ -4,19 +4,18 @@ from functools import partial
 
 from bayes_demo.inference.citations import HEJKAL
 from bayes_demo.inference.methods import Methods
-from bayes_demo.inference.narrator import Narrator
 from bayes_demo.report import Gallery, Picture, Section, Table
 from bayes_demo.report.blocks import Block
 from bayes_demo.structural.calibration.methods import calibration_methods
 from bayes_demo.structural.calibration.outputs import in_words
-from bayes_demo.structural.calibration.report import sections_around, shared_findings
+from bayes_demo.structural.calibration.report import narrator, sections_around, with_shared
 from bayes_demo.structural.mortality.countries import VARIANTS
 from bayes_demo.structural.mortality.result import GROUPS
 from bayes_demo.structural.mortality.view import MortalityView
 
 _BORROWED_PRIORS = (
-    "The default priors of efficiency, subsistence, chance_ceiling, alpha_y and theta are "
-    "centred on the paper's table 1, which it fitted to Sweden's death rate"
+    "Five of the default priors are centred on the paper's table 1, which it fitted to Sweden's "
+    "death rate"
 )
 _SLIGHT_LEAD, _CLEAR_LEAD = 2.0, 5.0  # In log score.
 _ONE_COUNTRY = "One number is fitted. The band is of the model's own path, not of the data."
@@ -52,13 +51,13 @@ def _findings(fit: MortalityView, interval: float) -> list[str]:
     weight = "weak" if abs(lead) < _CLEAR_LEAD else "some"
     verdict = f"{weight} evidence {'for' if lead > 0 else 'against'} adoption"
     if abs(lead) < _SLIGHT_LEAD:
-        verdict = "too little to tell them apart"
+        verdict = "too little evidence to tell whether adoption matters"
     findings = [
-        f"On the {len(deaths)} Swedish death rates to which each was fitted "
+        f"Sweden's death rates give {verdict}. Fitted to the same {len(deaths)} rates "
         f"({deaths.index[0]}-{deaths.index[-1]}), the model misses by {ours['rms_error']:.2f} "
         f"per 1,000, the model without adoption by {rival['rms_error']:.2f} and a straight "
         f"line by {line['rms_error']:.2f}. The first two differ by {abs(lead):.1f} in log "
-        f"score, which is {verdict}. Brackets hold {interval:.0%} intervals."
+        f"score. Brackets hold {interval:.0%} intervals."
     ]
     if fit.starts_late:
         findings.append(
@@ -90,7 +89,7 @@ def _findings(fit: MortalityView, interval: float) -> list[str]:
             "the table of units."
         )
     also_cut = ["each other country"] if fit.groups else []
-    return findings + shared_findings(fit, _BORROWED_PRIORS, also_cut)
+    return with_shared(fit, findings, _BORROWED_PRIORS, also_cut)
 
 
 def _model_sections(fit: MortalityView, interval: float) -> list[Section]:
@@ -159,4 +158,4 @@ def _methods(fit: MortalityView) -> Methods:
     return calibration_methods(fit, model, HEJKAL, _BORROWED_PRIORS)
 
 
-NARRATOR = Narrator(_findings, _sections, methods=_methods)
+NARRATOR = narrator(_findings, _sections, _methods)

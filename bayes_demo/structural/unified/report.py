@@ -5,11 +5,10 @@ from dataclasses import replace
 from bayes_demo.data.phrases import listing
 from bayes_demo.inference.citations import FOREMAN_PECK
 from bayes_demo.inference.methods import Methods
-from bayes_demo.inference.narrator import Narrator
 from bayes_demo.report import Picture, Section, Table
 from bayes_demo.structural.calibration.methods import calibration_methods
 from bayes_demo.structural.calibration.outputs import in_words
-from bayes_demo.structural.calibration.report import sections_around, shared_findings
+from bayes_demo.structural.calibration.report import narrator, sections_around, with_shared
 from bayes_demo.structural.unified.history import PRICES
 from bayes_demo.structural.unified.inputs import BASE_YEAR, REGRESSORS, STAND_INS
 from bayes_demo.structural.unified.view import UnifiedView
@@ -37,6 +36,10 @@ _CAPTIONS = {
 
 
 def _findings(fit: UnifiedView, interval: float) -> list[str]:
+    return with_shared(fit, _own_findings(fit, interval), _BORROWED_PRIORS)
+
+
+def _own_findings(fit: UnifiedView, interval: float) -> list[str]:
     paths, last, removed = fit.paths(), fit.last_year, fit.removed("births")
     rises = [in_words(fit.rise(price), interval, ".2f") for price in PRICES]
     findings = [
@@ -62,8 +65,8 @@ def _findings(fit: UnifiedView, interval: float) -> list[str]:
             for name in causes
         ]
         findings.append(
-            f"Holding one regressor at {BASE_YEAR} removes these shares: {'; '.join(shares)}. "
-            "They rest on associations among trending series."
+            f"Holding one regressor at {BASE_YEAR} removes these shares of the fall in births: "
+            f"{'; '.join(shares)}. They rest on associations among trending series."
             + "".join(f" {note}" for note in STAND_INS.values() if note in fit.notes)
         )
     impossible = (paths["child_price"] <= 0).mean(["chain", "draw"]).to_series()
@@ -76,7 +79,7 @@ def _findings(fit: UnifiedView, interval: float) -> list[str]:
     unseen += [] if fit.specification["drag"] else ["theta1"]
     if unseen := [name for name in unseen if name in fit.draws["posterior"]]:
         findings.append(f"No target depends on {listing(unseen)}: only the prior informs them.")
-    return findings + shared_findings(fit, _BORROWED_PRIORS)
+    return findings
 
 
 def _model_sections(fit: UnifiedView, interval: float) -> list[Section]:
@@ -133,7 +136,7 @@ def _simulated_findings(fit: UnifiedView, interval: float) -> list[str]:
         f"or the paper. The intervals hold {inside.sum()} of the {len(inside)} price "
         "coefficients that made them."
     )
-    return [opening, *_findings(fit, interval)]
+    return with_shared(fit, [opening, *_own_findings(fit, interval)], _BORROWED_PRIORS)
 
 
 def _sections(fit: UnifiedView, interval: float) -> list[Section]:
@@ -154,5 +157,5 @@ def _simulated_methods(fit: UnifiedView) -> Methods:
     return replace(methods, account=["The data were simulated from the model.", *methods.account])
 
 
-NARRATOR = Narrator(_findings, _sections, methods=_methods)
-SIMULATED_NARRATOR = Narrator(_simulated_findings, _sections, methods=_simulated_methods)
+NARRATOR = narrator(_findings, _sections, _methods)
+SIMULATED_NARRATOR = narrator(_simulated_findings, _sections, _simulated_methods)

@@ -7,7 +7,7 @@ import bayes_demo as bd
 from bayes_demo.inference.narrator import Narrator
 from bayes_demo.inference.sampling import Sampling
 from bayes_demo.structural.calibration import sensitivity
-from bayes_demo.structural.calibration.report import shared_findings
+from bayes_demo.structural.calibration.report import with_shared
 from bayes_demo.structural.calibration.result import Calibration
 from bayes_demo.structural.calibration.view import Headline
 from tests.structural.calibration import toys
@@ -23,7 +23,7 @@ class Line(Calibration):
 
 
 def fit_line(sensitivity=False, **settings):
-    narrator = Narrator(lambda fit, interval: shared_findings(fit, "The priors are borrowed"))
+    narrator = Narrator(lambda fit, interval: with_shared(fit, [], "The priors are borrowed"))
     return Line(bd.calibrate(toys.line(), **settings).draws)._told_by(narrator)
 
 
