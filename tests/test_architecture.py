@@ -16,6 +16,7 @@ MAY_IMPORT = {
     **dict.fromkeys(["inference", "families", "futures"], SHARED),
     **dict.fromkeys(FAMILIES, SHARED | {"futures"}),
     "comparison": SHARED | {"families"},
+    "__main__": {"cli"},
     "cli": SHARED | FAMILIES | {"families", "comparison"},
 }
 STRUCTURAL = [f"structural/{name}" for name in ("growth", "mortality", "dynastic", "unified")]

@@ -3,18 +3,17 @@
 from pathlib import Path
 
 from bayes_demo.files import PathLike, atomic_files, write_csv
-from bayes_demo.inference.posterior import Posterior
+from bayes_demo.inference.posterior import Posterior, digest, run_tables
 
 _ROWS_PRINTED = 20
 
 
 def printout(result: Posterior, width: int) -> list[str]:
     """What a person needs after a run, in paragraphs. The table comes only if it is small."""
-    heading = ". ".join(filter(None, [result._title, result._narrator.scope(result)]))
-    verdicts = [result.diagnose().explanation, *result._narrator.cautions(result)]
-    headlines = [f"- {line}" for line in result._main_findings(result._interval(None))]
-    paragraphs = [heading, "", *verdicts, "", *headlines]
-    if 0 < len(table := result._printed_table()) <= _ROWS_PRINTED:
+    title, scope, verdicts, headlines, table = digest(result)
+    heading = ". ".join(filter(None, [title, scope]))
+    paragraphs = [heading, "", *verdicts, "", *(f"- {line}" for line in headlines)]
+    if 0 < len(table) <= _ROWS_PRINTED:
         text = table.set_index(table.columns[0]).rename_axis(None).to_string(line_width=width)
         paragraphs += ["", *text.splitlines()]
     return paragraphs
@@ -22,7 +21,7 @@ def printout(result: Posterior, width: int) -> list[str]:
 
 def write_run(result: Posterior, folder: PathLike) -> list[Path]:
     """Write posterior, tables and report. None replaces an earlier file until all are ready."""
-    tables = result._tables(result._interval(None))
+    tables = run_tables(result)
     with atomic_files(folder) as scratch:
         result.save(scratch / "posterior.nc")
         result.report(scratch / "report.html")

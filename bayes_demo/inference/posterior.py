@@ -35,9 +35,9 @@ from bayes_demo.report.style import FAILURE_RED
 
 _ROWS_SHOWN = 24
 _NOT_DEFAULT = "Set for this run."  # The reason that the table of priors then gives.
-# Those files do not name theirs.
-_FORMAT_1_SAMPLERS = {
-    "transition": "version 0.1's Gibbs step method, or NUTS if a note says so",
+# For older files, which do not name theirs.
+_EARLIER_SAMPLERS = {
+    "transition": "a Gibbs step method, or NUTS if a note says so",
     **dict.fromkeys(("contagion", "fertility"), "NUTS (nutpie)"),
     **dict.fromkeys(
         ("structural", "growth", "mortality", "dynastic", "unified"), "adaptive Metropolis moves"
@@ -274,9 +274,7 @@ class Posterior:
         attrs = self._tree.attrs
         if "posterior" not in self._tree:
             return None
-        if attrs[storage.FORMAT_ATTRIBUTE] == 1:
-            return _FORMAT_1_SAMPLERS.get(attrs["model"], "")
-        return str(attrs.get("sampler", ""))
+        return str(attrs.get("sampler", _EARLIER_SAMPLERS.get(attrs["model"], "")))
 
     def _methods(self, priors: pd.DataFrame, interval: float, *, passed: bool) -> Section:
         changed = priors[priors["reason"] == _NOT_DEFAULT]

@@ -7,6 +7,7 @@ import pytest
 
 from bayes_demo.data import Panel, bundled, published_dates, read
 from bayes_demo.data.outlines import country_outlines
+from bayes_demo.data.reconstructed import observed_only
 from bayes_demo.errors import InputError
 from tests.data.samples import EXPECTED, values
 
@@ -95,7 +96,7 @@ def test_the_bundled_panel():
     panel = bundled()
     assert panel.units["kind"].value_counts().to_dict() == {"country": 187, "aggregate": 1}
     assert panel.select().units[["latitude", "longitude"]].notna().all(axis=None)
-    assert {year for _, year in values(panel, "cdr")} == set(range(1950, 2021, 10))
+    assert {year for _, year in values(observed_only(panel), "cdr")} == set(range(1950, 2021, 10))
     assert panel.frame["cbr"].dropna().between(4, 60).all()
     # Statistics Sweden's rates for 1950 are 16.4 and 10.0.
     assert values(panel, "cbr")["SWE", 1950] == pytest.approx(16.4, abs=0.3)

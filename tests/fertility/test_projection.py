@@ -10,9 +10,9 @@ from scipy import stats
 import bayes_demo as bd
 from bayes_demo.demography import survival
 from bayes_demo.demography.schedules import Schedule
-from bayes_demo.fertility import equations, model
+from bayes_demo.fertility import equations
 from bayes_demo.futures import sampling
-from bayes_demo.futures.mortality import forecast, indices
+from bayes_demo.futures.mortality import forecast, indices, model
 from bayes_demo.futures.mortality.changes import changes_of
 from bayes_demo.futures.mortality.priors import OF_PROJECTION
 from bayes_demo.inference.priors import merge_priors
