@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 SAMPLING_OPTIONS = ("seed", "draws", "chains", "interval", "workers", "scheduler")
 # Each takes a path, or else this word.
-_PATH_OPTIONS = {"spec": None, "dates": "published", "world": "reference"}
+_PATH_OPTIONS = {"spec": None, "shapes": None, "dates": "published", "world": "reference"}
 
 
 def add_command(

@@ -28,7 +28,11 @@ def register(commands: Any) -> None:
         help="a posterior.nc or dates.csv from `dates`, or published (the default)",
     )
     add("--rate", choices=["cbr", "cdr"], help="fertility (the default) or mortality")
-    add("--event", choices=["start", "onset"], help="the date to explain (default start)")
+    add(
+        "--event",
+        choices=["start", "onset", "peak_onset"],
+        help="the date to explain (default start)",
+    )
     add(
         "--variant",
         metavar="1..9",

@@ -19,7 +19,7 @@ from bayes_demo.files import PathLike, atomic_path
 from bayes_demo.inference import contents, on_disk
 from bayes_demo.inference.priors import Prior, to_dict
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 FORMAT_ATTRIBUTE = "bayes_demo_format"
 
 _LIBRARIES = ("pymc", "arviz", "pytensor", "numba", "numpy", "pandas")

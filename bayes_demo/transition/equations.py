@@ -4,7 +4,9 @@ After equations 1-3 of Delventhal, Fernández-Villaverde and Guner (2022). Const
 per 1,000 for a crude rate, and in multiples of its `size` for any other indicator.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,9 +15,9 @@ from bayes_demo.arrays import FloatArray, IntArray
 from bayes_demo.errors import InputError
 from bayes_demo.inference import options
 
-SHAPES = ("linear", "smooth", "flat")
 ERRORS = ("waves", "robust", "independent")
-AFTERS = ("plateau", "drift")
+# "mixed" is a drift for the indicators that go on moving, and a plateau for the others.
+AFTERS = ("plateau", "drift", "mixed")
 
 # Any closer to 1, and the deviation can stand in for the decline itself.
 MAX_CORRELATION = 0.95
@@ -34,8 +36,28 @@ REFERENCE_YEAR = 1950.0
 # The share of its earlier level that the trend has lost at the onset (Coale and Treadway 1986).
 ONSET_FALL = 0.1
 LEVELS = ("pre", "post", "level")
-EVENTS = ("start", "onset")  # What can stand for the beginning of a transition.
-THRESHOLDS = ("onset", "halfway")
+EVENTS = ("start", "onset", "peak_onset")  # What can stand for the beginning of a transition.
+THRESHOLDS = ("onset", "halfway", "peak_onset")  # The dates that are read from the trend.
+DATES = ("start", "end", *THRESHOLDS)
+_EVEN_STEPS = np.linspace(0, 1, 1025)  # Enough to date a threshold to within a day or two.
+
+
+def straight(share: Any) -> Any:
+    return share
+
+
+def s_curve(share: Any) -> Any:
+    """Bends a ramp so that it leaves and reaches the plateaus with zero slope.
+
+    Unlike a logistic it has a first and a last year, so the six cases keep their meaning.
+    """
+    return share**2 * (3 - 2 * share)
+
+
+# By shape: from the share of the transition's years that have passed to the share of its change.
+# Each must rise from 0 to 1.
+BENDS: dict[str, Callable[[Any], Any]] = {"linear": straight, "smooth": s_curve}
+SHAPES = (*BENDS, "flat")
 
 
 @dataclass(frozen=True)
@@ -72,7 +94,7 @@ class Variant:
 
     @property
     def drifts(self) -> bool:
-        return self.after == "drift"
+        return self.after != "plateau"
 
     @property
     def floor(self) -> float:
@@ -89,8 +111,16 @@ class Variant:
 
     def share(self, years: Any, values: Any) -> Any:
         """Of the transition completed at `years`; `values[name]` broadcasts against them."""
-        done = ramp(years, values["start"], values["start"] + values["length"])
-        return s_curve(done) if self.shape == "smooth" else done
+        return BENDS[self.shape](ramp(years, values["start"], values["start"] + values["length"]))
+
+    @cached_property
+    def bend_table(self) -> FloatArray:
+        """The share completed, at even steps from the start to the end."""
+        return straight(_EVEN_STEPS) if self.flat else BENDS[self.shape](_EVEN_STEPS)
+
+    def time_taken(self, share: FloatArray) -> FloatArray:
+        """The part of the transition's length that it takes to complete this `share`."""
+        return np.interp(share, self.bend_table, _EVEN_STEPS)
 
     def curve(self, years: Any, values: Any) -> Any:
         """The levels in `values`, and the result, are on the fitted scale."""
@@ -122,21 +152,14 @@ def ramp(years: Any, start: Any, end: Any) -> Any:
     return ((years - start) / (end - start)).clip(0.0, 1.0)
 
 
-def s_curve(share: Any) -> Any:
-    """Bends a ramp so that it leaves and reaches the plateaus with zero slope.
-
-    Unlike a logistic it has a first and a last year, so the six cases keep their meaning.
-    """
-    return share**2 * (3 - 2 * share)
-
-
-def s_curve_inverse(done: FloatArray) -> FloatArray:
-    return 0.5 - np.sin(np.arcsin(1 - 2 * done) / 3)
-
-
 def threshold_levels(pre: FloatArray, post: FloatArray, sign: Any) -> FloatArray:
     """The levels of the onset and of halfway, in the indicator's own units."""
-    return np.stack([pre - sign * ONSET_FALL * abs(pre), (pre + post) / 2])
+    return np.stack([onset_level(pre, sign), (pre + post) / 2])
+
+
+def onset_level(earlier: FloatArray, sign: Any) -> FloatArray:
+    """The level that lies 10% on from an `earlier` one, in the indicator's own units."""
+    return earlier - sign * ONSET_FALL * abs(earlier)
 
 
 def between(before: Any, after: Any, share: Any) -> Any:

@@ -19,8 +19,8 @@ from bayes_demo.data.shapes.sources import (
 from bayes_demo.errors import BayesDemoWarning, InputError
 from bayes_demo.inference import options, storage
 from bayes_demo.report.maps import MapPanel, map_figure
+from bayes_demo.transition.checks.statuses import PINNED, WIDEST_PINNED
 from bayes_demo.transition.inputs.indicators import Indicator
-from bayes_demo.transition.result.tables import PINNED, WIDEST_PINNED
 
 _DATES = {
     "onset": "onset",

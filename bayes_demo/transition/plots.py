@@ -12,6 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from scipy.ndimage import gaussian_filter1d
 
 from bayes_demo.arrays import FloatArray
+from bayes_demo.data.phrases import listing
 from bayes_demo.inference.options import interval_quantiles
 from bayes_demo.report.style import FAILURE_RED, GREY, PALETTE, literal, new_figure, styled
 from bayes_demo.transition.inputs.indicators import CRUDE_RATES, Indicator
@@ -25,6 +26,8 @@ _CURVE_DRAWS = 400
 _VISIBLE_SHIFT = 1.5  # In sizes.
 _REACH = 100  # Years shown beyond the data, at most.
 _LABELLED_AT_MOST = 45
+_STALLS_NAMED = 3
+_STALL_COLOURS = {"stall": "#E6B800", "reversal": "#7B3294"}
 # In inches.
 _PANEL, _SMALLER_PANEL, _RIDGE, _WARNING_LINE = 3.2, 2.1, 0.3, 0.19
 
@@ -38,7 +41,11 @@ def colour_of(rate: str, indicators: Sequence[Indicator]) -> str:
 
 @styled
 def country_figure(
-    estimates: Estimates, rows: pd.DataFrame, interval: float, forecast: pd.DataFrame
+    estimates: Estimates,
+    rows: pd.DataFrame,
+    interval: float,
+    forecast: pd.DataFrame,
+    stalls: pd.DataFrame,
 ) -> Figure:
     """`rows` are the country's rows of the table of dates, with its published dates."""
     series, records = estimates.series, rows.to_dict("records")
@@ -55,6 +62,7 @@ def country_figure(
     for place, (row, s, scale) in enumerate(zip(records, indices, scales, strict=True)):
         axes, colour = panel_of[scale], colour_of(row["rate"], series.indicators)
         trends[row["rate"]] = _draw_trend(axes, estimates, s, span, interval, colour)
+        _draw_stalls(axes, trends[row["rate"]], stalls[stalls["rate"] == row["rate"]])
         if len(forecast):
             ahead = forecast[forecast["rate"] == row["rate"]]
             axes.plot(ahead["year"], ahead[["low", "high"]], "--", color=colour, linewidth=1)
@@ -87,8 +95,9 @@ def _warnings(records: Sequence[Any], indicators: Sequence[Indicator]) -> list[s
     """A figure travels without its report, so it carries the verdicts itself."""
     pairs = [(row, i.noun.lower()) for row, i in zip(records, indicators, strict=True)]
     failed = [noun for row, noun in pairs if not row["converged"]]
-    warnings = [f"Failed diagnostics: {' and '.join(failed)}"] * bool(failed)
+    warnings = [f"Failed diagnostics: {' and '.join(failed)}"] if failed else []
     warnings += [f"Misfit in {noun}: {row['misfit']}" for row, noun in pairs if row["misfit"]]
+    warnings += [f"Caution in {noun}: {row['caution']}" for row, noun in pairs if row["caution"]]
     return [line for warning in warnings for line in textwrap.wrap(warning, 115)]
 
 
@@ -135,6 +144,19 @@ def _draw_trend(
         visible = abs(shifts) > _VISIBLE_SHIFT * indicator.size
         axes.plot(seen, np.where(visible, shifted, np.nan), ":", color=colour)
     return pd.Series(median, years)
+
+
+def _draw_stalls(axes: Axes, trend: pd.Series, stalls: pd.DataFrame) -> None:
+    """As a broad stroke under the trend. The legend names their years."""
+    for kind, own in stalls.groupby("kind"):
+        spans = list(zip(own["first_year"], own["last_year"], strict=True))
+        years = listing((f"{first}\N{EN DASH}{last}" for first, last in spans), _STALLS_NAMED)
+        inside = np.any([(a <= trend.index) & (trend.index <= b) for a, b in spans], axis=0)
+        style: dict[str, Any] = {"linewidth": 9, "alpha": 0.3, "solid_capstyle": "butt"}
+        label = f"Probable {kind}: {years}"
+        axes.plot(
+            trend.where(inside), color=_STALL_COLOURS[str(kind)], label=label, zorder=1, **style
+        )
 
 
 def _draw_natural_increase(axes: Axes, trends: Mapping[str, pd.Series], rows: pd.DataFrame) -> None:
@@ -200,8 +222,6 @@ def _draw_density(
     if pd.notna(published := row.get(f"published_{date}")):
         axes.plot([published] * 2, [base, base + 0.5], color="black", linewidth=1.5)
     text = date_text(row, date)
-    if row["prior_decides"] in (date, "both") and date != "onset":
-        text += ", moves with prior"
     at_right = density[:80].sum() > density[-80:].sum() or row[date] < years[0]
     side = "right" if at_right else "left"
     where = axes.get_yaxis_transform()

@@ -188,6 +188,34 @@ _REASONS = {
 }
 _LONG_RISE = _log_normal(4.6, 0.4, "About a century, and 90% between 50 and 190 years.")
 _OWN = {name: {"length": _LONG_RISE} for name in ("imr", "u5mr", "e0")}
+# With a drift, `post` is the level at which the fast change gives way to a slow one. These were
+# chosen by predicting the years up to 1995 from data that end 10 and 20 years earlier.
+_LONG_WAVES = _log_normal(3.0, 0.3, "About 20 years: a lead or a lag is slow to fade.")
+_CHILDREN_WITH_DRIFT = {
+    "drift": _normal(-0.02, 0.007, "Where it is lowest, it still falls by 1 to 3% a year."),
+    "wave_sd": _log_normal(-1.7, 0.35, "Slow swings of 10 to 30%."),
+    "wave_years": _LONG_WAVES,
+}
+_OWN_WITH_DRIFT = {
+    "tfr": {
+        "post": _normal(1.8, 0.5, "The fast fall ends at between 1 and 2.6 children."),
+        "drift": _normal(
+            -0.003, 0.005, "Low fertility moves by up to 0.1 a decade, more often down than up."
+        ),
+        "wave_sd": _log_normal(-1.0, 0.35, "Booms and stalls of 0.2 to 0.65 children."),
+        "wave_years": _LONG_WAVES,
+    },
+    "imr": _CHILDREN_WITH_DRIFT
+    | {"post": _log_normal(1.2, 0.6, "The fall slows at between 1 and 9 per 1,000.")},
+    "u5mr": _CHILDREN_WITH_DRIFT
+    | {"post": _log_normal(1.4, 0.6, "The fall slows at between 1.5 and 11 per 1,000.")},
+    "e0": {
+        "length": _log_normal(4.2, 0.5, "The fast rise takes between 30 and 150 years."),
+        "post": _normal(70, 6, "The rise slows at between 60 and 80 years. Kept above pre."),
+        "drift": _normal(0.18, 0.05, "Long-lived countries still gain 1 to 2.6 years a decade."),
+    },
+}
+_NO_DRIFT = _normal(0, 1e-9, "Held at zero, since this indicator ends in a plateau.")
 _FROM_DATA = (
     "Scaled to these data: the middle of their years, give or take half their span.",
     "Scaled to these data: the units' early values, give or take half the range of all.",
@@ -207,26 +235,29 @@ def default_priors(
     relations: Sequence[Relation] = (),
 ) -> dict[str, Default]:
     """`relations` are those of a pooled model."""
-    crude = SERIES_DEFAULTS | (_WITH_DRIFT if variant.drifts else {})
+    crude = SERIES_DEFAULTS | (_WITH_DRIFT if variant.after == "drift" else {})
     crude |= _WITH_WAVES if variant.waves else {}
     known, rates = dict(crude), [indicator.name for indicator in indicators]
     for indicator in indicators:
         if indicator.from_data or indicator.name not in CRUDE_RATES:
-            known |= _in_own_units(
-                indicator, SERIES_DEFAULTS | (_WITH_WAVES if variant.waves else {})
-            )
+            known |= _in_own_units(indicator, variant)
+        if variant.after == "mixed" and not indicator.keeps_moving:
+            known[f"drift_{indicator.name}"] = _NO_DRIFT
     if set(rates) < set(CRUDE_RATES):  # One specification serves runs of either rate.
         rates = list(CRUDE_RATES)
     names = [
         f"{name}_{rate}" for name in series_parameters(variant, bool(relations)) for rate in rates
     ]
     own = {name: known[name] for name in (*names, *_SOURCES) if name in known}
-    world = {name: d for relation in relations for name, d in _of_relation(relation).items()}
+    world: dict[str, Default] = {}
+    for relation in relations:
+        world |= _of_relation(relation, variant)
     return {name: world[name] for name in WORLD_DEFAULTS if name in world} | world | own
 
 
-def _in_own_units(indicator: Indicator, crude: dict[str, Default]) -> dict[str, Default]:
+def _in_own_units(indicator: Indicator, variant: Variant) -> dict[str, Default]:
     """Its own dates and levels, and the birth rate's errors times its size."""
+    crude = SERIES_DEFAULTS | (_WITH_WAVES if variant.waves else {})
     start, pre, post = _FROM_DATA if indicator.from_data else _REASONS[indicator.name]
     level = _log_normal if indicator.log else _normal
     between = (indicator.pre[0] + indicator.post[0]) / 2
@@ -242,8 +273,14 @@ def _in_own_units(indicator: Indicator, crude: dict[str, Default]) -> dict[str, 
         "post": level(*indicator.post, post),
         "level": level(between, reach, "With no transition, anywhere from pre to post."),
     }
-    found |= _OWN.get("" if indicator.from_data else indicator.name, {})
+    if not indicator.from_data:
+        found |= _OWN.get(indicator.name, {})
+    found |= _with_drift(indicator, variant)
     return {f"{name}_{indicator.name}": default for name, default in found.items()}
+
+
+def _with_drift(indicator: Indicator, variant: Variant) -> dict[str, Default]:
+    return _OWN_WITH_DRIFT[indicator.name] if variant.drifts and indicator.keeps_moving else {}
 
 
 def _times(prior: Prior, factor: float) -> Prior:
@@ -253,10 +290,12 @@ def _times(prior: Prior, factor: float) -> Prior:
     return Prior(prior.distribution, **{k: float(f"{v * factor:.3g}") for k, v in given.items()})
 
 
-def _of_relation(r: Relation) -> dict[str, Default]:
+def _of_relation(r: Relation, variant: Variant) -> dict[str, Default]:
     indicator = r.indicator
     if indicator.from_data or indicator.name not in CRUDE_RATES:
         centre, sd = (4.1, 0.6) if r.parameter == "length" else getattr(indicator, r.parameter)
+        if own := _with_drift(indicator, variant).get(r.parameter):
+            centre, sd = own.prior.parameters["mu"], own.prior.parameters["sigma"]
         found = {
             f"{r.name}_mean": _normal(centre, sd, "The unpooled prior, for the average unit."),
             f"{r.name}_slope": _normal(0, 1, _SPEED_UP),

@@ -9,7 +9,7 @@ import pandas as pd
 import bayes_demo as bd
 from scripts.common import reference_panel, show, un_estimates
 
-DATES = ("start", "end", "onset")
+DATES = ("start", "end", "onset", "peak_onset")
 SETTINGS = {"draws": 500, "seed": 1, "progress": False}
 
 

@@ -19,7 +19,7 @@ def test_a_claim_from_a_handful_of_observed_dates_is_withheld_with_the_reason(sm
     assert income["cdr"] == 0 < income["cbr"]
     text = repr(small_world)
     assert "withheld for deaths: the data show income at the mortality start in 4 of 22" in text
-    assert "Withheld: whether mortality fell first" in text
+    assert "Withheld: whether the death rate or the birth rate moved first" in text
 
 
 def test_the_terminal_gets_the_verdict_and_three_findings(small_world):
@@ -55,4 +55,5 @@ def test_quantiles_and_densities_describe_the_draws():
 def test_outlines_run_clockwise_whichever_way_they_came():
     clockwise = np.array([[0, 0], [0, 1], [1, 1], [0, 0]], float)
     for ring in (clockwise, clockwise[::-1]):
-        assert np.transpose([unpacked(edge) for edge in outline(ring)]) == pytest.approx(clockwise)
+        [edges] = outline(ring)
+        assert np.transpose([unpacked(edge) for edge in edges]) == pytest.approx(clockwise)

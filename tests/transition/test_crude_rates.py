@@ -42,3 +42,8 @@ def test_least_squares_does_not_claim_to_weigh_them():
     series = SeriesSet.from_frame(bundled().frame, ["KEN"], ["cdr"])
     assert "standard errors" in reconstruction_sentences(series)[0]
     assert "standard errors" not in reconstruction_sentences(series, weighed=False)[0]
+
+
+def test_a_rise_in_deaths_while_lives_shortened_is_named():
+    (said,) = sentences(("ZAF", "South Africa", "cdr", 1933.0, "vague", 2020), countries=["ZAF"])
+    assert "worsened in South Africa (1990 to 2010)" in said

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bayes_demo.transition.equations import Variant, observed_case, s_curve, s_curve_inverse
+from bayes_demo.transition.equations import Variant, observed_case, s_curve
 from bayes_demo.transition.inputs.series import SeriesSet
 from bayes_demo.transition.model.processes import FAR_APART, draw_deviation, draw_wave
 
@@ -34,7 +34,7 @@ def test_drift_begins_at_the_end_and_pytensor_gives_the_same_curve():
 
 @given(st.floats(0, 1))
 def test_the_s_curve_is_inverted(done):
-    assert s_curve(s_curve_inverse(done)) == pytest.approx(done, abs=1e-9)
+    assert s_curve(Variant("smooth").time_taken(done)) == pytest.approx(done, abs=1e-5)
 
 
 def test_the_six_cases():

@@ -33,6 +33,7 @@ def watched_nuts(monkeypatch):
 @pytest.mark.filterwarnings("ignore::bayes_demo.errors.BayesDemoWarning")
 @pytest.mark.parametrize("pooled", [False, True])
 def test_a_new_shape_goes_to_nuts(pooled, watched_nuts, monkeypatch):
+    monkeypatch.setitem(equations.BENDS, "cubic", lambda share: share**3)
     monkeypatch.setattr(equations, "SHAPES", (*equations.SHAPES, "cubic"))
     with pytest.raises(NutsCalledError):
         bd.date_transitions(DATA, shape="cubic", pooled=pooled, **QUICK)

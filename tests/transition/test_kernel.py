@@ -13,6 +13,7 @@ from scipy.special import logsumexp
 
 from bayes_demo import Prior
 from bayes_demo.inference.priors import unnamed
+from bayes_demo.transition.equations import Variant
 from bayes_demo.transition.sampler.kernel import densities, filtering, lanes, layout, random, trends
 from bayes_demo.transition.sampler.kernel.blocks import wave_blocks
 from bayes_demo.transition.sampler.kernel.mixing import r_hat_and_ess
@@ -109,8 +110,9 @@ def test_the_wave_across_a_gap_is_the_conditional_normal():
     theta, count, pace = parameters(wave_sd=2, wave_years=15), 4000, np.sqrt(3) / 15
     grids, bounds = np.empty((count, 31)), np.arange(count + 1)
     trends.date_thresholds(
-        2 * bounds, np.tile(year, count), 31 * bounds, False, np.tile(theta, (count, 1)),
-        np.tile(np.c_[known, [0, 0]], (count, 1)), np.ones(count),
+        2 * bounds, np.tile(year, count), 31 * bounds, Variant().bend_table,
+        np.tile(theta, (count, 1)),
+        np.tile(np.c_[known, [0, 0]], (count, 1)), np.ones(count), np.zeros(count, bool),
         random.streams(b"", list(map(str, range(count)))), grids.ravel(), np.empty((0, count)),
     )  # fmt: skip
     # A second value a moment later stands for each slope.
@@ -129,7 +131,7 @@ def test_a_level_is_passed_for_good_only_after_a_rebound(sign):
 
     def passed(level):
         arguments = (theta, sign * wave, np.zeros((1, 2)), stream, float(sign * level), float(sign))
-        return trends.date_passages((1900.0, 1960.0), False, *arguments)[0]
+        return trends.date_passages((1900.0, 1960.0), Variant().bend_table, *arguments)[0]
 
     assert [passed(level) for level in (27.5, 15, 5, 35)] == [1912.5, 1925, np.inf, -np.inf]
     wave[0, 40:45] = 10

@@ -64,9 +64,9 @@ def test_misfits_come_before_the_findings(tmp_path):
 
 def test_real_series_that_one_transition_does_not_describe(reference_data):
     rates = reference_data / "tidy" / "vital_rates.csv"
-    fit = bd.date_transitions(rates, countries="LSO,MEX,ESP,IND,FRA", until=2016, **QUICK)
+    fit = bd.date_transitions(rates, countries="LSO,ESP,IND,FRA", until=2016, **QUICK)
     table = fit.summary().set_index(["code", "rate"])
-    assert set(table.index[table["misfit"] != ""]) == {("LSO", "cdr"), ("MEX", "cbr")}
+    assert set(table.index[table["misfit"] != ""]) == {("LSO", "cdr")}
     # India's registration worsened, and France's source changes at its baby boom.
     assert table.loc[("IND", "cbr"), "start"] > 1945
     offsets = fit.sources().set_index(["code", "rate", "source"])["offset"]

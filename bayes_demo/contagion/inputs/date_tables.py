@@ -38,8 +38,8 @@ def interpret(sheet: Sheet, rate: str, event: str) -> pd.DataFrame:
     table = table[~table.map(lambda cell: cells.is_blank(cells.as_text(cell))).all(axis="columns")]
     unit = next((name for name in _UNIT_COLUMNS if name in table), None)
     start = next((name for name in (f"{rate}_{event}", event) if name in table), None)
-    if unit is not None and start is None and event == "onset":
-        raise sheet.error(f"no column is called onset (or {rate}_onset). {NO_ONSET}")
+    if unit is not None and start is None and event != "start":
+        raise sheet.error(f"no column is called {event} (or {rate}_{event}). {NO_ONSET}")
     if unit is None or start is None:
         raise sheet.error(
             f"a table of dates needs the columns code (or country) and {event} (or {rate}_{event})"
@@ -62,7 +62,7 @@ def interpret(sheet: Sheet, rate: str, event: str) -> pd.DataFrame:
             return np.zeros(len(table), bool)
         return table[name].map(cells.as_text).str.lower().isin(words).to_numpy()
 
-    if event == "onset":
+    if event != "start":
         never = says(start, "inf", "infinity")
         starts, last_seen = np.full(len(table), np.inf), column("last_year", np.inf)
         starts[~never] = _numbers(sheet, table.loc[~never, start], is_year=True)

@@ -25,7 +25,7 @@ from bayes_demo.inference.posterior import Posterior
 
 type Dates = PathLike | Posterior | pd.DataFrame | xr.DataArray
 
-EVENTS = ("start", "onset")
+EVENTS = ("start", "onset", "peak_onset")
 PUBLISHED = "published"
 IN_MEMORY = "<given in Python>"
 
@@ -80,8 +80,8 @@ def read_dates(
     if isinstance(dates, Posterior):
         return _from_tree(dates.draws, rate, event, panel, count, "the transition posterior")
     if isinstance(dates, xr.DataArray):
-        if (dates.name, event) == ("start", "onset"):
-            raise InputError('The array of dates is called "start". Give the draws of "onset".')
+        if dates.name == "start" and event != "start":
+            raise InputError(f'The array of dates is called "start". Give the draws of "{event}".')
         return _from_draws(dates, rate, panel, count, "the array of dates")
     if isinstance(dates, pd.DataFrame):
         sheet = containers.from_frame("The table of dates", dates)

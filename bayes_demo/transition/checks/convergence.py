@@ -40,7 +40,9 @@ def diagnose(posterior: xr.Dataset, series: SeriesSet) -> xr.Dataset:
     return xr.Dataset({name: (("country", "rate"), grid) for name, grid in worst.items()}, coords)
 
 
-def lowest_ess(posterior: xr.Dataset, names: Iterable[str]) -> float:
+def worst_of(posterior: xr.Dataset, names: Iterable[str]) -> tuple[float, float]:
+    """The highest R-hat and the lowest ESS of these variables."""
     draws = [posterior[name].to_numpy() for name in names]
     side_by_side = np.concatenate([each.reshape(*each.shape[:2], -1) for each in draws], axis=-1)
-    return float(np.nanmin(r_hat_and_ess(side_by_side)[1]))
+    r_hat, ess = r_hat_and_ess(side_by_side)
+    return float(np.nanmax(r_hat)), float(np.nanmin(ess))

@@ -15,7 +15,9 @@ import pandas as pd
 import xarray as xr
 
 from bayes_demo.arrays import FloatArray, IntArray
-from bayes_demo.inference.diagnostics import MIN_ESS, converged, convergence
+from bayes_demo.errors import InputError
+from bayes_demo.inference.attempts import Attempts
+from bayes_demo.inference.diagnostics import converged, convergence
 from bayes_demo.inference.execution import run_pieces
 from bayes_demo.inference.held_out import HeldOut, Refit
 from bayes_demo.inference.sampling import Sampling
@@ -51,15 +53,23 @@ def held_out_blocks(data: pd.DataFrame, estimates: Estimates, job: Job) -> HeldO
         values = series.indicator(s).own_scale(series.value[series.rows(s)]).round(9)
         repeat = pd.Series(years).groupby(years).cumcount()
         labels = [
-            f"{code} {rate} {y:.10g}" + f" ({k + 1})" * (k > 0)
+            f"{code} {rate} {y:.10g}" + (f" ({k + 1})" if k else "")
             for y, k in zip(years, repeat, strict=True)
         ]
         edges = block_edges(years)
         for number in range(len(edges) - 1):
             inside = range(edges[number], edges[number + 1])
+            if series.reconstructed[series.rows(s)][inside].any():
+                continue
             unit = f"{code} {rate} {years[inside[0]]:g}-{years[inside[-1]]:g}"
             blocks[unit] = _Block(code, rate, number)
             rows += [(unit, labels[i], values[i], code) for i in inside]
+
+    if not blocks:
+        raise InputError(
+            "Every block of years holds a reconstructed death rate, and those are never scored. "
+            "Fit again with --no-reconstructed (reconstructed=False in Python)."
+        )
 
     @lru_cache(maxsize=1)  # Units are asked for in order, so each series is computed once.
     def of_series(code: str, rate: str) -> FloatArray:
@@ -81,7 +91,10 @@ def held_out_blocks(data: pd.DataFrame, estimates: Estimates, job: Job) -> HeldO
         return [found[blocks[unit]] for unit in units]
 
     observations = pd.DataFrame(rows, columns=["unit", "label", "value", "cluster"])
-    return HeldOut(f"blocks of about {BLOCK_YEARS} years", observations, log_likelihood, refit)
+    scheme = f"blocks of about {BLOCK_YEARS} years"
+    if series.reconstructed.any():
+        scheme += " that hold no reconstructed value"
+    return HeldOut(scheme, observations, log_likelihood, refit)
 
 
 def block_edges(years: FloatArray) -> IntArray:
@@ -152,8 +165,8 @@ def _refit(
     separate = job.compiled and not job.pooling
     refits: dict[_Block, Refit] = {}
     waiting = {series.index(block.code, block.rate): block for block in blocks}
-    can_converge = sampling.chains > 1 and sampling.chains * sampling.draws >= 2 * MIN_ESS
-    for sweeps, tune in _EFFORTS if separate and can_converge else _EFFORTS[:1]:
+    attempts = Attempts(sampling)
+    for sweeps, tune in attempts.allowed(_EFFORTS if separate else _EFFORTS[:1]):
         if not job.pooling:
             series = series.only(np.isin(np.arange(len(series)), list(waiting)))
         rest, diverged = _without(series, waiting), False
@@ -169,8 +182,8 @@ def _refit(
             checks = convergence(xr.DataArray(draws, dims=("chain", "draw")))
             good = bool(converged(checks["r_hat"], checks["ess"])) and not diverged
             refits[block] = Refit(draws.copy(), good)
-        if not (waiting := {s: b for s, b in waiting.items() if not refits[b].converged}):
-            break
+        waiting = {s: block for s, block in waiting.items() if not refits[block].converged}
+        attempts.record(not waiting)
     return refits
 
 

@@ -1,7 +1,5 @@
 """How far the priors decide each date, by power-scaling (Kallioinen and others, 2024)."""
 
-from itertools import batched
-
 import numpy as np
 import pymc as pm
 import pytensor
@@ -15,14 +13,14 @@ from scipy.special import softmax
 from bayes_demo.arrays import FloatArray
 from bayes_demo.inference.sampling import COMPILING, UNCOMPILED
 from bayes_demo.transition.model.density import saved_draws
+from bayes_demo.transition.result.estimates import thinned
 
-SENSITIVE = 0.05  # ArviZ's threshold.
-# The score ignores scale. A date whose 90% interval is narrower than this is not the prior's doing.
-NARROW_YEARS = 20.0
+JUDGED_DATES = ("start", "end", "onset", "peak_onset")  # Each has a status.
 
 _SCALED = ("start", "length", "pre", "post")
 _POWERS = (0.99, 1.01)
-_DRAWS = 1000
+_SCORED_DRAWS = 1000  # ArviZ's score sorts them, which is slow.
+_HALF_AN_INTERVAL = 1.645  # Of 90%, in standard deviations.
 
 
 class LogPriors:
@@ -34,8 +32,7 @@ class LogPriors:
     def __init__(self, model: pm.Model) -> None:
         self._countries, rates = len(model.coords["country"]), model.coords["rate"]
         with COMPILING:
-            each = model.logp([model[f"{n}_{rate}"] for rate in rates for n in _SCALED], sum=False)
-            terms = [sum(own) for own in batched(each, len(_SCALED))]
+            terms = model.logp([model[f"{n}_{rate}"] for n in _SCALED for rate in rates], sum=False)
             inputs = {
                 v: pt.tensor(shape=(None, *v.type.shape)) for v in explicit_graph_inputs(terms)
             }
@@ -43,30 +40,48 @@ class LogPriors:
             self._names = [variable.name for variable in inputs]
             self._function = pytensor.function(list(inputs.values()), stacked, **UNCOMPILED)
 
-    def __call__(self, posterior: xr.Dataset) -> FloatArray:
-        """By draw, country and rate."""
+    def __call__(self, posterior: xr.Dataset, at_most: int | None = None) -> dict[str, FloatArray]:
+        """Each parameter's log prior density, by draw, country and rate."""
         values = []
         for draws in (saved_draws(posterior, name) for name in self._names):
             shape = (self._countries,) if "country" in draws.dims else draws.shape[2:]
-            values.append(draws.to_numpy().reshape(-1, *shape).astype(float))
+            values.append(thinned(draws.to_numpy(), at_most).reshape(-1, *shape))
         with COMPILING, np.errstate(all="ignore"):  # A function has one set of working arrays.
             found = self._function(*values)
-        return found.reshape(-1, posterior.sizes["country"], posterior.sizes["rate"])
+        found = found.reshape(-1, posterior.sizes["country"], len(_SCALED), posterior.sizes["rate"])
+        return {name: found[:, :, i] for i, name in enumerate(_SCALED)}
 
 
 def prior_sensitivity(log_priors: LogPriors, posterior: xr.Dataset) -> xr.Dataset:
     """Each date's response to scaling its own series' priors on dates and levels.
 
-    In the pooled model the priors are the distributions that the world's parameters give.
+    `_prior_shift` is in years, and `_sensitivity` is ArviZ's score, which has no units. In the
+    pooled model the priors are the distributions that the world's parameters give.
     """
-    stride = max(1, posterior.sizes["chain"] * posterior.sizes["draw"] // _DRAWS)
-    thinned = posterior.isel(draw=slice(None, None, stride))
-    log_prior = log_priors(thinned).transpose(1, 2, 0)[..., None, :]
-    weights = [softmax((power - 1) * log_prior, axis=-1) for power in _POWERS]
-    result = xr.Dataset(coords={name: posterior[name] for name in ("country", "rate")})
-    for date in ("start", "end"):
-        draws = thinned[date].transpose("country", "rate", ...).to_numpy().reshape(log_prior.shape)
+    log_prior = np.sum(list(log_priors(posterior).values()), axis=0)
+    stride = max(1, len(log_prior) // _SCORED_DRAWS)
+    scored = log_prior[::stride].transpose(1, 2, 0)[..., None, :]
+    weights = [softmax((power - 1) * scored, axis=-1) for power in _POWERS]
+    dims = ("country", "rate")
+    result = xr.Dataset(coords={name: posterior[name] for name in dims})
+    for date in JUDGED_DATES:
+        draws = thinned(posterior[date].to_numpy(), None)
         with np.errstate(invalid="ignore", divide="ignore"):
-            score = array_stats.power_scale_sense(draws.astype(float), *weights, *_POWERS)
-        result[f"{date}_sensitivity"] = (("country", "rate"), score)
+            if date in ("start", "end"):
+                some = draws[::stride].transpose(1, 2, 0)[..., None, :]
+                score = array_stats.power_scale_sense(some, *weights, *_POWERS)
+                result[f"{date}_sensitivity"] = dims, score
+            result[f"{date}_prior_shift"] = dims, shift_in_years(draws, log_prior)
     return result
+
+
+def shift_in_years(dates: FloatArray, log_prior: FloatArray) -> FloatArray:
+    """About how far an end of the 90% interval would move if the priors counted twice.
+
+    Raising a prior to a power moves the mean of any quantity at the rate of its covariance with
+    the log prior. That gives the moves of the date's mean and standard deviation.
+    """
+    errors, pull = dates - dates.mean(axis=0), log_prior - log_prior.mean(axis=0)
+    of_mean = (errors * pull).mean(axis=0)
+    of_spread = (errors**2 * pull).mean(axis=0) / (2 * errors.std(axis=0).clip(1e-9))
+    return np.log(2) * (abs(of_mean) + _HALF_AN_INTERVAL * abs(of_spread))

@@ -1,5 +1,7 @@
 """What can be dated, and what the model must know about each: direction, scale and units."""
 
+import math
+import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -7,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_demo.data.phrases import listing
 from bayes_demo.errors import InputError
 
 CRUDE_RATES = ("cbr", "cdr")
@@ -14,6 +17,12 @@ COUNT_OF = {"cbr": "births", "cdr": "deaths"}
 
 # A birth rate falls by about this many per 1,000, which makes its `size` one.
 _SIZES_IN_A_TRANSITION = 30.0
+# These do not come to rest after their transition, so by default their curves end in a drift.
+_KEEP_MOVING = ("tfr", "imr", "u5mr", "e0")
+# Of those, these keep moving the same way.
+_KEEP_IMPROVING = ("imr", "u5mr", "e0")
+_NAME_OF_A_SHARE = re.compile(r"percent|pct|share|proportion|literacy|literate|urban|%", re.I)
+_NEARLY_ALL = 90.0  # Percent.
 _OUTER_SHARE = 0.25  # Of a unit's values, at either end: its earlier and its later level.
 
 
@@ -37,6 +46,7 @@ class Indicator:
     log: bool = False
     signed: bool = False  # Whether it can be negative.
     from_data: bool = False
+    ceiling: float = math.inf  # 1 or 100 for a share.
 
     @property
     def sign(self) -> int:
@@ -47,11 +57,31 @@ class Indicator:
     def change(self) -> str:
         return "rise" if self.rising else "decline"
 
+    @property
+    def with_article(self) -> str:
+        return f"the {self.label}" if self.name in CRUDE_RATES else self.label
+
+    @property
+    def keeps_moving(self) -> bool:
+        return self.name in _KEEP_MOVING and not self.from_data
+
+    @property
+    def keeps_improving(self) -> bool:
+        return self.name in _KEEP_IMPROVING and not self.from_data
+
+    def drifts(self, after: str) -> bool:
+        """Whether its curve goes on moving after the end, in a fit with this `after`."""
+        return after == "drift" or (after == "mixed" and self.keeps_moving)
+
     def fitted_scale(self, values: Any) -> Any:
         return np.log(values) if self.log else values
 
     def own_scale(self, values: Any) -> Any:
         return np.exp(values) if self.log else values
+
+    def bounded(self, values: Any) -> Any:
+        """Values in the indicator's own units, cut off where it cannot go."""
+        return np.clip(values, -np.inf if self.signed else 0.0, self.ceiling)
 
 
 _PER_1000, _PER_BIRTHS = "per 1,000", "per 1,000 births"
@@ -84,8 +114,31 @@ KNOWN = {
 }  # fmt: skip
 
 
+def usual_after(indicators: Sequence[Indicator]) -> str:
+    """What follows the end of these indicators' transitions, unless the user says."""
+    moving = [indicator.keeps_moving for indicator in indicators]
+    if all(moving):
+        return "drift"
+    return "mixed" if any(moving) else "plateau"
+
+
+def forecast_advice(indicators: Sequence[Indicator]) -> str:
+    """Numbers of people depend on the age structure, which no curve through them knows."""
+    names = [i.name for i in indicators if i.name in ("population", *COUNT_OF.values())]
+    if not names:
+        return ""
+    return (
+        f"Do not rely on this forecast of {listing(names)}: it extends a curve that levels off, "
+        "and knows nothing of ages. Use bayes-demo project, or bd.project_population."
+    )
+
+
 def describe(
-    name: str, frame: pd.DataFrame, rising: bool | None = None, log: bool | None = None
+    name: str,
+    frame: pd.DataFrame,
+    rising: bool | None = None,
+    log: bool | None = None,
+    share: bool | None = None,
 ) -> Indicator:
     """A known indicator as it is. Another, or one turned or rescaled, is measured in `frame`."""
     known = KNOWN.get(name)
@@ -124,7 +177,23 @@ def describe(
         log=log,
         signed=not log and bool((values < 0).any()),
         from_data=True,
+        ceiling=math.inf if known or counted else _ceiling(name, seen[name], share),
     )
+
+
+def _ceiling(name: str, values: pd.Series, share: bool | None) -> float:
+    """Unless told, values up to 1 are a share, as are percentages that are named so or near 100."""
+    possible, highest = bool(values.between(0, 100).all()), values.max()
+    if share and not possible:
+        raise InputError(
+            f"{name} runs from {values.min():g} to {highest:g}, so it is no share. Leave out share."
+        )
+    if share is None:
+        named = bool(_NAME_OF_A_SHARE.search(name))
+        share = possible and (named or highest <= 1 or highest > _NEARLY_ALL)
+    if not share:
+        return math.inf
+    return 1.0 if highest <= 1 else 100.0
 
 
 def _rounded(value: float, beside: float | None = None) -> float:

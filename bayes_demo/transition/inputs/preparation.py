@@ -1,6 +1,6 @@
 """From a panel to what a dating fit uses: its indicators, their values, and the units' traits."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,13 +10,15 @@ import pandas as pd
 from bayes_demo.data import Panel
 from bayes_demo.data.phrases import counted, listing
 from bayes_demo.data.readers.vocabulary import meaning_of
+from bayes_demo.data.reconstructed import observed_only
+from bayes_demo.data.shapes.sources import COORDINATES, with_coordinates
 from bayes_demo.errors import InputError
 from bayes_demo.inference import options
 from bayes_demo.inference.inputs import Countries, Data, as_panel
+from bayes_demo.transition.inputs.covariates import OtherColumns, attributes_of, column_named
 from bayes_demo.transition.inputs.indicators import (
     COUNT_OF,
     CRUDE_RATES,
-    KNOWN,
     Indicator,
     describe,
 )
@@ -41,6 +43,7 @@ class Inputs:
     units: pd.DataFrame
     indicators: tuple[Indicator, ...]
     traits: pd.DataFrame  # By unit: its `region`, then its covariates.
+    others: OtherColumns
     notes: tuple[str, ...]
     credits: tuple[str, ...]
 
@@ -67,28 +70,33 @@ def prepare(
     countries: Countries,
     rate: Names,
     until: int | None,
+    reconstructed: bool = True,
     pooled: bool = False,
     counts: bool = False,
     log: bool | None = None,
     rising: bool | None = None,
+    share: bool | None = None,
     group: str | None = None,
     covariates: Names = None,
+    covariate_year: int | None = None,
 ) -> Inputs:
     """The series long enough to fit, with a note on those that are not."""
     asked, covariates = names_in("rate", rate), names_in("covariates", covariates)
     whole = as_panel(data, needed(asked, group, covariates))
+    if not options.flag("reconstructed", reconstructed):
+        whole = observed_only(whole)
     rates = _rates(whole, asked)
     panel = whole.select(countries, None if until is None else options.number("until", until))
     last = np.inf if until is None else until
     parts = [_with_rivals(_values(panel, name, counts, last), name) for name in rates]
     frame = pd.concat(parts, ignore_index=True)
     frame, notes = _long_enough(frame, panel, rates, MIN_YEARS_POOLED if pooled else MIN_YEARS)
-    units = panel.units[panel.units.index.isin(frame["code"])]
-    for name, flag in {"log": log, "rising": rising}.items():
+    units = with_coordinates(panel.units[panel.units.index.isin(frame["code"])], panel)
+    for name, flag in {"log": log, "rising": rising, "share": share}.items():
         if flag is not None:
             options.flag(name, flag)
     indicators = tuple(
-        describe(name, frame, rising, log) for name in rates if frame[name].notna().any()
+        describe(name, frame, rising, log, share) for name in rates if frame[name].notna().any()
     )
     for indicator in indicators:
         notes += _checked(frame, indicator, units)
@@ -97,25 +105,28 @@ def prepare(
     context = panel.frame.loc[panel.frame["code"].isin(units.index), ["code", "year", *beside]]
     frame = _in_fewest_rows(pd.concat([frame, context.dropna(how="all", subset=beside)]))
     traits = pd.DataFrame({"region": _regions(panel, units, group, notes)})
-    for name in covariates:
-        name = _column("covariate", name, [*panel.indicators, *_attributes(panel)])
-        traits[name] = _covariate(panel, units, name, notes)
-    return Inputs(frame, units, indicators, traits, (*panel.notes, *notes), panel.credits)
+    if covariate_year is not None and not covariates:
+        raise InputError(
+            "covariate_year says when to take the covariates. Name one, or leave it out."
+        )
+    others = OtherColumns.of(panel, units.index)
+    chosen, told = others.covariates(covariates, units.index, covariate_year, "covariate_year")
+    notes += told
+    for name, values in chosen.items():
+        if name == "region":
+            raise InputError("A covariate cannot be called region. Rename its column.")
+        if values.isna().any():
+            lacking = listing(units["name"][values.isna()], _NAMED)
+            notes.append(f"Without {name}, and assumed to have its average: {lacking}.")
+        traits[name] = values
+    return Inputs(frame, units, indicators, traits, others, (*panel.notes, *notes), panel.credits)
 
 
 def needed(rate: Names, group: str | None, covariates: Names) -> tuple[str, ...]:
     """What to take from files."""
     traits = [*names_in("group", group), *names_in("covariates", covariates)]
     rates = [meaning_of(name).name for name in names_in("rate", rate)] or CRUDE_RATES
-    return (*rates, *BESIDE_THE_RATES, *(["attributes", *traits] if traits else []))
-
-
-def _column(what: str, name: str, held: Collection[str]) -> str:
-    """By its name in the panel, or by its heading in the file: `Ig` is `marital_fertility`."""
-    read_as = meaning_of(name).name
-    if read_as in held and (read_as in KNOWN or name not in held):
-        return read_as
-    return options.choice(what, name, held)
+    return (*rates, *BESIDE_THE_RATES, "attributes", *COORDINATES, *traits)
 
 
 def _rates(panel: Panel, asked: Sequence[str]) -> list[str]:
@@ -123,7 +134,7 @@ def _rates(panel: Panel, asked: Sequence[str]) -> list[str]:
     if asked:
         lacking = [name.lower() for name in asked if name.lower() in CRUDE_RATES]
         panel.require(*lacking, purpose="dating transitions")
-        rates = list(dict.fromkeys(_column("rate", name, held) for name in asked))
+        rates = list(dict.fromkeys(column_named("rate", name, held) for name in asked))
         return list(CRUDE_RATES) if set(rates) == set(CRUDE_RATES) else rates
     if rates := [name for name in CRUDE_RATES if name in held]:
         return rates
@@ -237,6 +248,11 @@ def _checked(frame: pd.DataFrame, indicator: Indicator, units: pd.DataFrame) -> 
             f"{name} is fitted as a {indicator.change}{scale}, with priors scaled to these data. "
             "The report lists them; --rising, --log and their opposites change the choice."
         )
+    if np.isfinite(indicator.ceiling):
+        notes.append(
+            f"{name} is taken for a share, so its trend, levels and forecasts are cut off at 0 and "
+            f"{indicator.ceiling:g}. If it is none, add --no-share (share=False in Python)."
+        )
     return notes
 
 
@@ -255,16 +271,11 @@ def _in_fewest_rows(frame: pd.DataFrame) -> pd.DataFrame:
     return joined.reset_index().drop(columns="number")
 
 
-def _attributes(panel: Panel) -> pd.DataFrame:
-    table = panel.tables.get("attributes")
-    return pd.DataFrame() if table is None else table.set_index("code")
-
-
 def _regions(panel: Panel, units: pd.DataFrame, group: str | None, notes: list[str]) -> pd.Series:
     """By default countries have their UN subregion, and all other units share one region."""
-    columns = dict(units[["region", "subregion"]].items()) | dict(_attributes(panel).items())
+    columns = dict(units[["region", "subregion"]].items()) | dict(attributes_of(panel).items())
     columns |= {name: None for name in panel.indicators if name not in columns}
-    name = _column("group", "subregion" if group is None else group, columns)
+    name = column_named("group", "subregion" if group is None else group, columns)
     labels = columns[name] if group is not None else units["subregion"]
     if labels is None:  # Groups that are numbered.
         by_unit = panel.frame.groupby("code")[name]
@@ -283,24 +294,3 @@ def _regions(panel: Panel, units: pd.DataFrame, group: str | None, notes: list[s
             f"Without a {name}, and grouped together: {listing(units['name'][missing], _NAMED)}."
         )
     return labels.astype(object).mask(missing, NO_REGION)
-
-
-def _covariate(panel: Panel, units: pd.DataFrame, name: str, notes: list[str]) -> pd.Series:
-    if name in panel.indicators:
-        by_unit = panel.frame.groupby("code")[name]
-        values = by_unit.first().reindex(units.index)
-        if (by_unit.nunique() > 1).any():
-            notes.append(
-                f"The covariate {name} changes over time; each unit's earliest value is used."
-            )
-    else:
-        values = _attributes(panel)[name].reindex(units.index)
-    if name == "region" or not pd.api.types.is_numeric_dtype(values) or values.nunique() < 2:
-        raise InputError(
-            f"The covariate {name} must be a number that differs between units. For a column of "
-            f"labels, use --group {name}."
-        )
-    if values.isna().any():
-        lacking = listing(units["name"][values.isna()], _NAMED)
-        notes.append(f"Without {name}, and assumed to have its average: {lacking}.")
-    return values.astype(float)

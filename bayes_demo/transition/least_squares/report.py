@@ -2,13 +2,13 @@
 
 from functools import partial
 
-from bayes_demo.inference.methods import Methods
 from bayes_demo.inference.narrator import Narrator
 from bayes_demo.report import Explorer, Gallery, Picture, Section, Table, Text
-from bayes_demo.transition.least_squares.result import LeastSquaresDates
+from bayes_demo.transition.report.crude_rates import reconstruction_sentences
 from bayes_demo.transition.report.explorer import least_squares_atlas, own_map
-from bayes_demo.transition.report.methods import dating_methods
-from bayes_demo.transition.report.sections import agreement, scope
+from bayes_demo.transition.report.findings import agreement, scope
+from bayes_demo.transition.report.methods import methods
+from bayes_demo.transition.view import LeastSquaresView
 
 _NOTE = (
     "Least-squares point estimates. A date that the data do not show is empty, and the level "
@@ -18,18 +18,19 @@ _NOTE = (
 )
 
 
-def findings(fit: LeastSquaresDates, interval: float) -> list[str]:
-    table = fit.summary()
+def findings(fit: LeastSquaresView, interval: float) -> list[str]:
+    table = fit.summary(fit.interval)
     return [
         f"The data show a start for {table['start'].count()} of {len(table)} series and an end "
         f"for {table['end'].count()}. Mortality starts projected back from later data: "
         f"{table['start_projected'].count()}.",
         *agreement(fit, table),
+        *reconstruction_sentences(fit.series, weighed=False),
     ]
 
 
-def sections(fit: LeastSquaresDates, interval: float) -> list[Section]:
-    table = fit._overview().join(fit._published_text(fit.summary()))
+def sections(fit: LeastSquaresView, interval: float) -> list[Section]:
+    table = fit.overview.join(fit.published_text(fit.summary(fit.interval)))
     caption = (
         "Data and fitted lines. A dotted line is the projection back to a mortality start. "
         "Black ticks are the published dates."
@@ -38,14 +39,10 @@ def sections(fit: LeastSquaresDates, interval: float) -> list[Section]:
         "Where the chosen case has no start or no end, the level is the line's at the edge of "
         "the data. Choose a row to see its figure."
     )
-    exported: list[Gallery | Picture] = [fit._gallery(interval), *own_map(fit)]
+    exported: list[Gallery | Picture] = [fit.gallery(interval), *own_map(fit)]
     explorer = Explorer(partial(least_squares_atlas, fit), caption, exported)
     dates = Table(table, "dates", opens=list(table["code"]), note=_NOTE)
     return [Section("Explore", [explorer]), Section("All the dates", [Text(levels), dates])]
-
-
-def methods(fit: LeastSquaresDates) -> Methods:
-    return dating_methods(fit, fit._series, fit._counted(len(fit._codes)))
 
 
 NARRATOR = Narrator(findings, sections, scope=scope, methods=methods)

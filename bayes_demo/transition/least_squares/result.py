@@ -14,6 +14,7 @@ from bayes_demo.transition.inputs.indicators import CRUDE_RATES, KNOWN, Indicato
 from bayes_demo.transition.least_squares.estimator import Line
 from bayes_demo.transition.result.countries import CountryResult
 from bayes_demo.transition.result.tables import DATE_COLUMNS
+from bayes_demo.transition.view import LeastSquaresView
 
 
 class LeastSquaresDates(CountryResult):
@@ -39,6 +40,10 @@ class LeastSquaresDates(CountryResult):
     def diagnose(self) -> Check:
         text = "Least squares gives point estimates: there are no intervals and no chains to check."
         return Check(True, text, self.summary()[["code", "name", "rate", "case"]])
+
+    def _view(self) -> LeastSquaresView:
+        shared = vars(self._units_view())
+        return LeastSquaresView(**shared, lines=self._lines, overview=self._overview())
 
     def _figures(self, interval: float) -> dict[str, Callable[[], Figure]]:
         return {}

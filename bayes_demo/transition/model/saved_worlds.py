@@ -64,9 +64,7 @@ def learnt_priors(
             )
         saved = json.loads(REFERENCE_FILE.read_text(encoding="utf-8"))
         return {name: as_prior(name, prior) for name, prior in saved.items()}, True
-    if not isinstance(world, Posterior | str | os.PathLike):
-        raise InputError(f"world is {world!r}. Give a pooled result or the path of its file.")
-    fit = world if isinstance(world, Posterior) else Posterior(storage.read_tree(world))
+    fit = opened(world)
     where = "The world result" if fit is world else str(world)
     if not fit.specification.get("pooled"):
         raise InputError(f"{where} is not a pooled fit of dates. Make one with `dates --pooled`.")
@@ -87,6 +85,12 @@ def learnt_priors(
     return priors_from_world(posterior), bool(passed)
 
 
+def opened(world: Posterior | PathLike) -> Posterior:
+    if not isinstance(world, Posterior | str | os.PathLike):
+        raise InputError(f"world is {world!r}. Give a pooled result or the path of its file.")
+    return world if isinstance(world, Posterior) else Posterior(storage.read_tree(world))
+
+
 def saved_indicators(tree: xr.DataTree) -> tuple[Indicator, ...]:
     """Format 1 knew only the crude rates, and did not describe them."""
     if "table_indicators" in tree:
@@ -96,7 +100,7 @@ def saved_indicators(tree: xr.DataTree) -> tuple[Indicator, ...]:
 
 def _require_same(where: str, theirs: tuple[Indicator, ...], ours: tuple[Indicator, ...]) -> None:
     described = [
-        " and ".join(f"{i.name} ({i.change}{', in logs' * i.log})" for i in each)
+        " and ".join(f"{i.name} ({i.change}{', in logs' if i.log else ''})" for i in each)
         for each in (theirs, ours)
     ]
     if described[0] != described[1]:

@@ -11,8 +11,8 @@ import pandas as pd
 
 from bayes_demo.data import bundled
 from bayes_demo.data.phrases import listing
+from bayes_demo.transition.checks.statuses import MOVES_WITH_PRIOR, PINNED
 from bayes_demo.transition.inputs.series import SeriesSet
-from bayes_demo.transition.result.tables import PINNED
 
 _NAMED = 10
 _SMOOTHING = 2.5  # Years on each side, so that one bad year decides nothing.
@@ -42,14 +42,18 @@ def age_structure_sentences(dates: pd.DataFrame, countries: Collection[str]) -> 
     known = dict(list(frame[frame["code"].isin(dates["code"])].groupby("code")))
     rows = [row for row in dates.to_dict("records") if row["code"] in known]
 
-    early, aged = [], []
+    early, aged, worse = [], [], []
     for row in rows:
         own = known[row["code"]]
-        if row["rate"] == "cbr" and row["onset_status"] == PINNED:
+        if row["rate"] == "cbr" and row["onset_status"] in (PINNED, MOVES_WITH_PRIOR):
             if tfr := _fertility_unchanged(own["tfr"].dropna(), row["onset"]):
                 early.append(f"{row['name']} ({row['onset']:.0f}, {tfr:.1f} children)")
-        elif row["rate"] == "cdr" and _rose_with_age(own.loc[: row["last_year"]]):
-            aged.append(row["name"])
+        elif row["rate"] == "cdr":
+            decades = _tenth_years(own.loc[: row["last_year"]])
+            if _rose_with_age(decades):
+                aged.append(row["name"])
+            if years := _setback(decades):
+                worse.append(f"{row['name']} ({years})")
 
     sentences = []
     if early:
@@ -64,6 +68,12 @@ def age_structure_sentences(dates: pd.DataFrame, countries: Collection[str]) -> 
             f"rose by at least {_CLEAR_RISE:g} per 1,000 while life expectancy gained at least "
             f"{_CLEAR_GAIN:g} years. To date mortality itself, use --rate e0."
         )
+    if worse:
+        sentences.append(
+            f"Mortality itself worsened in {listing(worse, _NAMED)}: in the bundled data the death "
+            f"rate rose by at least {_CLEAR_RISE:g} per 1,000 while life expectancy lost at least "
+            f"{_CLEAR_GAIN:g} years. The curve of one decline does not follow such a rise."
+        )
     return sentences
 
 
@@ -76,9 +86,24 @@ def _fertility_unchanged(tfr: pd.Series, onset: float) -> float | None:
     return float(then.mean()) if then.mean() > (1 - _LITTLE_FALL) * before.median() else None
 
 
+def _tenth_years(rows: pd.DataFrame) -> pd.DataFrame:
+    """The UN's, before the pandemic."""
+    return rows[(rows["e0_source"] == "wpp2024_derived") & (rows.index < _PANDEMIC)]
+
+
+def _setback(rows: pd.DataFrame) -> str:
+    """The years from the best life expectancy so far to the highest death rate well below it."""
+    fallen = rows[rows["e0"].cummax() - rows["e0"] >= _CLEAR_GAIN]
+    if fallen.empty:
+        return ""
+    worst = fallen["cdr"].idxmax()
+    best = rows.loc[:worst, "e0"].idxmax()
+    rise = rows["cdr"][worst] - rows["cdr"][best]
+    return f"{best:.0f} to {worst:.0f}" if rise >= _CLEAR_RISE else ""
+
+
 def _rose_with_age(rows: pd.DataFrame) -> bool:
-    """From the death rate's lowest to its last before the pandemic, in the UN's tenth years."""
-    rows = rows[(rows["e0_source"] == "wpp2024_derived") & (rows.index < _PANDEMIC)]
+    """From the death rate's lowest to its last."""
     if rows.empty:
         return False
     lowest, last = rows.loc[rows["cdr"].idxmin()], rows.iloc[-1]

@@ -31,13 +31,11 @@ from bayes_demo.report.formatting import format_number, format_probability
 from bayes_demo.transition.inputs.indicators import CRUDE_RATES, Indicator
 from bayes_demo.transition.inputs.series import SeriesSet
 from bayes_demo.transition.least_squares import estimator
-from bayes_demo.transition.least_squares.result import LeastSquaresDates
 from bayes_demo.transition.maps import own_shapes
 from bayes_demo.transition.plots import colour_of
-from bayes_demo.transition.result.countries import CountryResult
-from bayes_demo.transition.result.dates import TransitionDates
 from bayes_demo.transition.result.estimates import Estimates
-from bayes_demo.transition.result.tables import PINNED, date_text
+from bayes_demo.transition.result.tables import PINNED, date_text, with_stalls
+from bayes_demo.transition.view import DatesView, LeastSquaresView, UnitsView
 
 _DATES = ("start", "onset", "end")
 _CASES = (
@@ -52,13 +50,13 @@ _REACH, _MARGIN = 100, 8  # Years shown beyond the data, at most; and beyond all
 type Rows = Sequence[Any]
 
 
-def posterior_atlas(fit: TransitionDates, interval: float, forecast: pd.DataFrame) -> Atlas:
-    estimates, table = fit._estimates, fit._dates(interval)
+def posterior_atlas(fit: DatesView, interval: float, forecast: pd.DataFrame) -> Atlas:
+    estimates, table = fit.estimates, with_stalls(fit.summary(interval), fit.stalls())
     ahead = {} if forecast.empty else dict(list(forecast.groupby(["code", "rate"])))
     dates = () if estimates.variant.flat else _DATES
     units = []
     for code, rows in _by_unit(fit, table).items():
-        span = _years_shown(rows, fit._forecast_year or -np.inf)
+        span = _years_shown(rows, fit.forecast_year or -np.inf)
         series = [
             _posterior_series(estimates, row, dates, span, interval, ahead.get((code, row["rate"])))
             for row in rows
@@ -72,39 +70,39 @@ def posterior_atlas(fit: TransitionDates, interval: float, forecast: pd.DataFram
     return _atlas(fit, units, dates, "onset", caption)
 
 
-def least_squares_atlas(fit: LeastSquaresDates) -> Atlas:
-    table, units = fit.summary().assign(line=fit._lines), []
+def least_squares_atlas(fit: LeastSquaresView) -> Atlas:
+    table, units = fit.summary(fit.interval).assign(line=fit.lines), []
     for code, rows in _by_unit(fit, table).items():
-        series = [_least_squares_series(fit._series, row) for row in rows]
-        places = [fit._series.index(code, row["rate"]) for row in rows]
-        first = np.nanmin([*fit._series.first[places], *(r["start_projected"] for r in rows)])
-        span = (first - _MARGIN, fit._series.last[places].max() + _MARGIN)
+        series = [_least_squares_series(fit.series, row) for row in rows]
+        places = [fit.series.index(code, row["rate"]) for row in rows]
+        first = np.nanmin([*fit.series.first[places], *(r["start_projected"] for r in rows)])
+        span = (first - _MARGIN, fit.series.last[places].max() + _MARGIN)
         units.append(Unit(code, rows[0]["name"], span, series))
     caption = "A date that the data do not show is left out. A projected one is hollow."
     return _atlas(fit, units, ("start", "end"), "start", caption)
 
 
-def own_map(fit: CountryResult) -> list[Picture]:
+def own_map(fit: UnitsView) -> list[Picture]:
     """For export, if the fit has shapes or coordinates of its own."""
-    if own_shapes(fit.draws, fit._units) is None:
+    if own_shapes(fit.draws, fit.units) is None:
         return []
     return [Picture(fit.map, "map_of_units", "")]
 
 
-def _by_unit(fit: CountryResult, table: pd.DataFrame) -> dict[str, list[Any]]:
-    published = fit._published_beside(table)[["start", "end"]].add_prefix("published_")
+def _by_unit(fit: UnitsView, table: pd.DataFrame) -> dict[str, list[Any]]:
+    published = fit.published_beside(table)[["start", "end"]].add_prefix("published_")
     found: dict[str, list[Any]] = {}
-    for row in table.join([published, fit._published_text(table)]).to_dict("records"):
+    for row in table.join([published, fit.published_text(table)]).to_dict("records"):
         found.setdefault(row["code"], []).append(row)
     return found
 
 
 def _atlas(
-    fit: CountryResult, units: list[Unit], dates: Sequence[str], first_date: str, caption: str
+    fit: UnitsView, units: list[Unit], dates: Sequence[str], first_date: str, caption: str
 ) -> Atlas:
-    countries = fit._units.loc[fit._codes].query("kind == 'country'")
+    countries = fit.units.loc[fit.codes].query("kind == 'country'")
     places, outlines = {}, {}
-    shapes = own_shapes(fit.draws, fit._units) if dates and len(units) > 1 else None
+    shapes = own_shapes(fit.draws, fit.units) if dates and len(units) > 1 else None
     if shapes:
         caption += _about_own_map(shapes, units)
     elif dates and len(countries) >= _FEWEST_ON_A_MAP:
@@ -113,7 +111,7 @@ def _atlas(
         outlines = {code: list(map(outline, rings)) for code, rings in country_outlines().items()}
         caption += f" On the map it is hatched, and grey means no date. {NATURAL_EARTH}"
     atlas = Atlas(
-        measures=[_measure(indicator, fit._indicators) for indicator in fit._indicators],
+        measures=[_measure(indicator, fit.indicators) for indicator in fit.indicators],
         dates=dates,
         units=sorted(units, key=lambda unit: unit.name),
         first_unit=max(units, key=_clarity).key,
@@ -203,7 +201,7 @@ def _posterior_series(
         measure=estimates.series.rates.index(row["rate"]),
         lines=lines,
         dates={date: _date(row, date, draws[date].ravel(), span) for date in dates},
-        account=_account(row, indicator, dates),
+        account=_account(row, indicator, dates, indicator.drifts(estimates.variant.after)),
         published=_published(row),
         warnings=warnings,
     )
@@ -241,25 +239,32 @@ def _trend_lines(
 
 def _date(row: Any, date: str, draws: np.ndarray, span: tuple[float, float]) -> Date:
     year, low, high = (round(row[date + end], 1) for end in ("", "_low", "_high"))
-    moves = date != "onset" and row["prior_decides"] in (date, "both")
-    text = f"{date_text(row, date)}, moves with prior" if moves else date_text(row, date)
-    return Date(year, text, row[f"{date}_status"] == PINNED, (low, high), density(draws, span))
+    firm = row[f"{date}_status"] == PINNED
+    return Date(year, date_text(row, date), firm, (low, high), density(draws, span))
 
 
 def _published(row: Any) -> Mapping[str, float]:
     return {d: row[f"published_{d}"] for d in ("start", "end") if pd.notna(row[f"published_{d}"])}
 
 
-def _account(row: Any, indicator: Indicator, dates: Sequence[str]) -> str:
+def _account(row: Any, indicator: Indicator, dates: Sequence[str], drifts: bool) -> str:
     """What the figure does not show."""
     if not dates:
         return f"Level {format_number(row['pre'])}."
-    return (
-        f"{_levels(row)}, halfway in {date_text(row, 'halfway')}. Likeliest case: "
-        f"{_CASES[row['case'] - 1]}. Probability that the {indicator.change} had begun by "
-        f"{row['last_year']:.0f}: {format_probability(row['p_started'])}; that it had ended: "
-        f"{format_probability(row['p_ended'])}.{_published_words(row)}"
-    )
+    ended = "its steep part had ended" if drifts else "it had ended"
+    sentences = [
+        f"{_levels(row)}, halfway in {date_text(row, 'halfway')}.",
+        f"Onset from the peak: {date_text(row, 'peak_onset')}.",
+        f"Likeliest case: {_CASES[row['case'] - 1]}.",
+        f"Probability that the {indicator.change} had begun by {row['last_year']:.0f}: "
+        f"{format_probability(row['p_started'])}; that {ended}: "
+        f"{format_probability(row['p_ended'])}.",
+    ]
+    if row["stalls"]:
+        sentences.append(f"It probably had {row['stalls']}.")
+    if row["caution"]:
+        sentences.append(f"Caution: {row['caution']}.")
+    return " ".join(sentences) + _published_words(row)
 
 
 def _levels(row: Any) -> str:

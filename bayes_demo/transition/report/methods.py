@@ -8,11 +8,11 @@ import numpy as np
 from bayes_demo.data.phrases import counted, listing
 from bayes_demo.inference.citations import DELVENTHAL, INVERSE_PROJECTION
 from bayes_demo.inference.methods import Methods
-from bayes_demo.inference.posterior import Posterior
 from bayes_demo.inference.priors import Prior
 from bayes_demo.transition.equations import NOISE_DEGREES
 from bayes_demo.transition.inputs.indicators import CRUDE_RATES, Indicator
 from bayes_demo.transition.inputs.series import SeriesSet
+from bayes_demo.transition.view import UnitsView
 
 _SHAPES = {
     "linear": "a level before the transition, a straight line from its start to its end, and a "
@@ -36,10 +36,9 @@ _DATES = (
 )
 
 
-def dating_methods(fit: Posterior, series: SeriesSet, units: str) -> Methods:
-    """`units` counts them in words, as in "3 countries"."""
-    specification = fit.specification
-    sentences, works = [_data(series, units)], [DELVENTHAL]
+def methods(fit: UnitsView) -> Methods:
+    specification, series = fit.specification, fit.series
+    sentences, works = [_data(series, fit.counted(len(fit.codes)))], [DELVENTHAL]
     if computed := int(series.reconstructed.sum()):
         sentences.append(
             f"Of these, {computed:,} were not observed but reconstructed: death rates computed "
@@ -54,9 +53,10 @@ def dating_methods(fit: Posterior, series: SeriesSet, units: str) -> Methods:
             f"the rules of {DELVENTHAL}. The dates are point estimates, without intervals."
         )
         return Methods(sentences, works)
-    sentences.append(f"Each series was modelled as {_SHAPES[specification['shape']]}.")
+    shape = _SHAPES.get(specification["shape"], f"a curve of the shape {specification['shape']}")
+    sentences.append(f"Each series was modelled as {shape}.")
     if specification["shape"] != "flat":
-        sentences += _after(specification)
+        sentences += _after(specification, series.indicators)
     sentences.append(f"Around this the model allowed for {_ERRORS[specification['errors']]}.")
     sentences += _measurement(series)
     if specification["shape"] != "flat":
@@ -82,9 +82,9 @@ def _data(series: SeriesSet, units: str) -> str:
     )
 
 
-def _after(specification: Mapping[str, Any]) -> list[str]:
-    if specification["after"] == "drift":
-        return ["After the end, the level was free to drift along a straight line."]
+def _after(specification: Mapping[str, Any], indicators: Sequence[Indicator]) -> list[str]:
+    if drifting := [i for i in indicators if i.drifts(specification["after"])]:
+        return [f"After the end, {_named(drifting)} could drift along a straight line."]
     return []
 
 

@@ -14,6 +14,7 @@ from bayes_demo.report import Gallery
 from bayes_demo.transition.inputs.indicators import Indicator
 from bayes_demo.transition.inputs.series import SeriesSet
 from bayes_demo.transition.maps import dates_map, shapes_to_draw
+from bayes_demo.transition.view import UnitsView
 
 
 class CountryResult(Posterior):
@@ -55,6 +56,21 @@ class CountryResult(Posterior):
         """
         places = shapes_to_draw(shapes, self._tree, self._units.loc[self._codes])
         return self._marked(dates_map(self.summary(0.9), self._indicators, places, of, rate))
+
+    def _units_view(self) -> UnitsView:
+        return UnitsView(
+            **vars(self._common_view()),
+            series=self._series,
+            indicators=self._indicators,
+            codes=self._codes,
+            names=self._names,
+            units=self._units,
+            counted=self._counted,
+            published_beside=self._published_beside,
+            published_text=self._published_text,
+            gallery=self._gallery,
+            map=self.map,
+        )
 
     @property
     def _indicators(self) -> tuple[Indicator, ...]:

@@ -1,6 +1,7 @@
 """The posterior of the transition model."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -9,7 +10,7 @@ import pymc as pm
 import xarray as xr
 from matplotlib.figure import Figure
 
-from bayes_demo.errors import InputError
+from bayes_demo.errors import BayesDemoWarning, InputError
 from bayes_demo.inference import options
 from bayes_demo.inference.bridge import Sampled
 from bayes_demo.inference.checks import Watched
@@ -22,19 +23,23 @@ from bayes_demo.transition import plots
 from bayes_demo.transition.checks.convergence import diagnose
 from bayes_demo.transition.checks.held_out import held_out_blocks
 from bayes_demo.transition.checks.misfits import find_misfits
+from bayes_demo.transition.checks.sensitivity import LogPriors, prior_sensitivity
 from bayes_demo.transition.equations import EVENTS, Variant
-from bayes_demo.transition.inputs.indicators import Indicator
+from bayes_demo.transition.inputs.indicators import Indicator, forecast_advice
 from bayes_demo.transition.inputs.series import SeriesSet
 from bayes_demo.transition.model import saved_worlds
 from bayes_demo.transition.model.pooling import BY_GROUP, NO_REGION, Pooling
 from bayes_demo.transition.priors import default_priors
+from bayes_demo.transition.questions.across.units import Across
+from bayes_demo.transition.questions.asking import Questions
 from bayes_demo.transition.questions.facts.report import FactsReport
 from bayes_demo.transition.questions.facts.statistics import FEWEST_COUNTRIES, Facts
+from bayes_demo.transition.questions.pace import stall_table
 from bayes_demo.transition.result import tables
 from bayes_demo.transition.result.bridge import Selection
-from bayes_demo.transition.result.countries import CountryResult
-from bayes_demo.transition.result.estimates import Estimates, with_thresholds
+from bayes_demo.transition.result.estimates import Estimates, with_peak_onset, with_thresholds
 from bayes_demo.transition.sampler.batches import Job
+from bayes_demo.transition.view import DatesView
 
 _FARTHEST_FORECAST = 300  # Years.
 
@@ -47,7 +52,7 @@ def forecast_year(name: str, year: object, series: SeriesSet) -> int:
     return chosen
 
 
-class TransitionDates(CountryResult):
+class TransitionDates(Questions):
     """The dates and levels of each unit's transition, in each indicator."""
 
     _title = "Dates of the demographic transition"
@@ -93,15 +98,16 @@ class TransitionDates(CountryResult):
     ) -> pd.DataFrame:
         """Predictive medians and bands for each year after the data, up to `until`.
 
-        The model has no population ageing, so it cannot foresee the rise in death rates that
-        follows the transition.
+        The model has no age structure, so it cannot foresee the rise in death rates that follows
+        the transition. For populations, births and deaths, use `project_population`.
         """
         year, width = forecast_year("until", until, self._series), self._interval(interval)
-        wanted = set(self._find(countries))
-        table = tables.forecast_table(self._estimates, wanted, year, width, self._seed)
+        table = self._forecast(year, self._find(countries), width)
         if table.empty:
             raise InputError(f"These countries' data already reach {until}. Give a later year.")
-        return self._with_verdicts(table)
+        if advice := forecast_advice(self._indicators):
+            warnings.warn(advice, BayesDemoWarning, stacklevel=2)
+        return table
 
     def facts(
         self, interval: float | None = None, *, event: str | None = None
@@ -109,7 +115,7 @@ class TransitionDates(CountryResult):
         """The paper's facts with uncertainty: `claims`, `cases`, `eras`, `order` and `world`.
 
         `world` is there only if the data hold populations. `event` is the date that they rest
-        on, "start" or "onset"; by default the fit's own.
+        on, "start", "onset" or "peak_onset"; by default the fit's own.
         """
         chosen = None if event is None else options.choice("event", event, EVENTS)
         facts = self._facts_by(chosen) if chosen else self._facts
@@ -148,6 +154,28 @@ class TransitionDates(CountryResult):
         count = options.whole_number("draws", draws, 1)
         return self._selection(countries, seed).posterior_predictive(count)
 
+    def _view(self) -> DatesView:
+        return DatesView(
+            **vars(self._units_view()),
+            estimates=self._estimates,
+            variant=self._variant,
+            pooling=self._pooling,
+            traits=self._traits,
+            facts=self._facts,
+            forecast_year=self._forecast_year,
+            forecast=partial(self._forecast, self._forecast_year or 0, self._codes),
+            parameters=self.parameters,
+            sources=self.sources,
+            stalls=lambda: self._stalls,
+            lag=self.lag,
+            typical=self._typical,
+            lead=self._lead,
+        )
+
+    def _forecast(self, until: int, codes: Sequence[str], interval: float) -> pd.DataFrame:
+        table = tables.forecast_table(self._estimates, set(codes), until, interval, self._seed)
+        return table if table.empty else self._with_verdicts(table)
+
     def _selection(self, countries: Countries, seed: int | None = None) -> Selection:
         codes = self._find(countries)
         series = SeriesSet.from_frame(self._data, codes, self._indicators)
@@ -170,11 +198,6 @@ class TransitionDates(CountryResult):
         worst = dates.sort_values(["worst_r_hat", "worst_ess"], ascending=[False, True]).head(3)
         shown = list(zip(worst["code"], worst["rate"], strict=True))
         return self._selection(list(worst["code"].unique())).watched(shown, self._names)
-
-    def _with_verdicts(self, table: pd.DataFrame) -> pd.DataFrame:
-        dates = self._dates(self._interval(None))
-        table.insert(1, "name", table["code"].map(self._names))
-        return table.merge(dates[["code", "rate", "converged", "misfit"]])
 
     @cached_property
     def _codes(self) -> list[str]:
@@ -213,28 +236,46 @@ class TransitionDates(CountryResult):
     @cached_property
     def _estimates(self) -> Estimates:
         posterior = self._tree["posterior"].to_dataset()
-        posterior = with_thresholds(posterior, self._variant, self._indicators)
+        posterior = with_thresholds(posterior, self._variant, self._series)
         waves = self._tree["waves"].to_dataset() if self._variant.waves else xr.Dataset()
-        return Estimates(self._series, self._variant, posterior, waves)
+        return with_peak_onset(Estimates(self._series, self._variant, posterior, waves))
+
+    @cached_property
+    def _job(self) -> Job:
+        return Job(self._indicators, self._variant, self.priors, self._pooling)
+
+    @cached_property
+    def _log_priors(self) -> LogPriors:
+        return self._job.log_priors(self._series)
+
+    @cached_property
+    def _across(self) -> Across:
+        return Across(self._estimates, lambda: self._log_priors, bool(self._pooling), self._seed)
 
     @cached_property
     def _checks(self) -> xr.Dataset:
-        """Format 1 judged only the dates and looked for no misfits, so that is made up for here."""
+        """The checks that an older file lacks are made from its draws."""
         checks = self._tree["checks"].to_dataset()
         if "misfit" not in checks:
             worst = diagnose(self._estimates.posterior, self._series)
             checks.update(worst[["worst_r_hat", "worst_ess"]])
-            checks.update(find_misfits(self._estimates, self.priors, self._seed))
+            checks.update(find_misfits(self._estimates, self.priors))
+        if not self._variant.flat and "onset_prior_shift" not in checks:
+            checks.update(prior_sensitivity(self._log_priors, self._estimates.posterior))
         return checks
 
     def _held_out(self) -> HeldOut:
-        job = Job(self._indicators, self._variant, self.priors, self._pooling)
-        return held_out_blocks(self._data, self._estimates, job)
+        return held_out_blocks(self._data, self._estimates, self._job)
 
     def _dates(self, interval: float) -> pd.DataFrame:
         if interval not in self._summaries:
             self._summaries[interval] = tables.dates_table(
-                self._estimates, self._checks, self.priors, self._names, interval
+                self._estimates,
+                self._checks,
+                self.priors,
+                self._names,
+                interval,
+                bool(self._pooling),
             )
         return self._summaries[interval]
 
@@ -242,10 +283,15 @@ class TransitionDates(CountryResult):
     def _check(self) -> Check:
         columns = ["code", "name", "rate", "r_hat", "ess", "worst_r_hat", "worst_ess"]
         table, what = self._dates(self._interval(None))[columns], "series"
+        if "attempts" in self._checks:  # Older files do not say.
+            attempts = self._checks["attempts"].to_series().rename_axis(["code", "rate"])
+            table = table.join(attempts, on=["code", "rate"])
         if self._pooling:
             world = self.parameters().rename(columns={"parameter": "name"})
             world = world.assign(worst_r_hat=world["r_hat"], worst_ess=world["ess"])
             world = world.reindex(columns=columns, fill_value="")
+            if "attempts" in table:
+                world["attempts"] = table["attempts"].max()
             table = pd.concat([table, world], ignore_index=True)
             what = "series and shared parameters"
         labels = list((table["name"] + " " + table["rate"].str.upper()).str.strip())
@@ -260,7 +306,7 @@ class TransitionDates(CountryResult):
     def _facts_by(self, event: str) -> FactsReport | None:
         if self._indicators != saved_worlds.CRUDE or self._variant.flat:
             return None
-        facts = Facts(self._estimates, self._data, self._units, event)
+        facts = Facts(self._estimates, self._across, self._data, self._units, event)
         if len(facts.codes) < FEWEST_COUNTRIES:
             return None
         return FactsReport(facts, self._dates, self._marked)
@@ -277,11 +323,15 @@ class TransitionDates(CountryResult):
 
     def _country_figure(self, code: str, interval: float) -> Figure:
         name = {code: self._names[code]}
-        rows = tables.dates_table(self._estimates, self._checks, self.priors, name, interval)
+        rows = tables.dates_table(
+            self._estimates, self._checks, self.priors, name, interval, bool(self._pooling)
+        )
         published = self._published_beside(rows)[["start", "end"]].add_prefix("published_")
         until = self._forecast_year or 0
         ahead = tables.forecast_table(self._estimates, {code}, until, interval, self._seed)
-        return plots.country_figure(self._estimates, rows.join(published), interval, ahead)
+        own = {self._series.index(code, rate) for rate in rows["rate"]}
+        stalls = stall_table(self._estimates, own)
+        return plots.country_figure(self._estimates, rows.join(published), interval, ahead, stalls)
 
     def _overview(self) -> pd.DataFrame:
         return readable(tables.overview(self._dates(self._interval(None))))
@@ -296,7 +346,9 @@ class TransitionDates(CountryResult):
         if self._series.offset_labels:
             found["sources"] = self.sources(interval).round(4)
         if self._forecast_year:
-            found["forecast"] = self.forecast(self._forecast_year, interval=interval).round(3)
+            found["forecast"] = self._forecast(self._forecast_year, self._codes, interval).round(3)
+        if len(self._stalls):
+            found["stalls"] = self._stalls.round(3)
         if self._facts:
             found |= {f"facts_{k}": table.round(4) for k, table in self.facts(interval).items()}
         return found

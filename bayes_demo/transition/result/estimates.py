@@ -1,8 +1,8 @@
 """Reading the draws of one fit: curves, trends, crossings and forecasts, series by series."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,13 +15,13 @@ from bayes_demo.transition.equations import (
     NOISE_DEGREES,
     THRESHOLDS,
     Variant,
+    between,
     correlation,
-    s_curve_inverse,
+    onset_level,
     threshold_levels,
     wave_pace,
     wave_step,
 )
-from bayes_demo.transition.inputs.indicators import Indicator
 from bayes_demo.transition.inputs.series import SeriesSet
 from bayes_demo.transition.sampler.kernel import layout, random, trends
 
@@ -93,16 +93,45 @@ class Estimates:
         waves = trends.extend_waves(step, rows, inside, slopes, self._stream(s), before, after)
         years = first + step * np.arange(-before, inside.shape[1] + after)
         trend = self.variant.curve(years, values) + waves
-        return years, self.series.indicator(s).own_scale(trend)
+        indicator = self.series.indicator(s)
+        return years, indicator.bounded(indicator.own_scale(trend))
+
+    def observed_trend(self, s: int) -> tuple[FloatArray, FloatArray, Values]:
+        """Years that span the data, draws of the trend on the fitted scale, and their values."""
+        values, inside, _ = self._with_waves(s)
+        years = self.series.grid_years(s)
+        return years, self.variant.curve(years, values) + inside, values
 
     def crossing(self, s: int, level: float) -> FloatArray:
         """When each draw of the trend passed `level` for good. Infinite if never, or always."""
         values, inside, slopes = self._with_waves(s)
         indicator, span = self.series.indicator(s), (self.series.first[s], self.series.last[s])
         return trends.date_passages(
-            span, self.variant.shape == "smooth", kernel_rows(values), inside, slopes,
-            self._stream(s), float(indicator.fitted_scale(level)), float(indicator.sign),
-        )  # fmt: skip
+            span,
+            self.variant.bend_table,
+            kernel_rows(values),
+            inside,
+            slopes,
+            self._stream(s),
+            float(indicator.fitted_scale(level)),
+            float(indicator.sign),
+        )
+
+    def peak_onset(self, s: int) -> FloatArray:
+        """The onset from the peak, in the draws whose wave was kept. A fit saves it for all."""
+        indicator, first, last = self.series.indicator(s), self.series.first[s], self.series.last[s]
+        values = self._with_waves(s)[0]
+        ends = np.maximum(values["end"], last)
+        years, trend = self.trend(s, first, ends.max())
+        fall = indicator.sign * trend
+        early = years <= np.clip(values["start"] + values["length"] / 2, first, last) + 1e-6
+        peak = indicator.sign * np.where(early, fall, -np.inf).max(axis=1, keepdims=True)
+        level, followed = indicator.sign * onset_level(peak, indicator.sign), years < ends + 1
+        place = len(years) - 1 - ((fall > level) & followed)[:, ::-1].argmax(axis=1)
+        draw, following = np.arange(len(fall)), np.minimum(place + 1, followed.sum(axis=1) - 1)
+        drop = fall[draw, place] - fall[draw, following]
+        share = (fall[draw, place] - level[:, 0]) / np.where(drop > 0, drop, np.inf)
+        return years[place] + share * (years[1] - years[0])
 
     def _stream(self, s: int) -> random.Stream:
         return random.streams(b"trend", [" ".join(self.series.labels[s])])
@@ -170,8 +199,7 @@ class Estimates:
                 mean + of_height * values["last_wave"] + of_slope * values["last_wave_slope"] / pace
             )
             mean += values["wave_sd"] * added * rng.standard_normal(shock.shape)
-        drawn = indicator.own_scale(mean + scale * noise)
-        return drawn if indicator.signed else np.maximum(drawn, 0.0)
+        return indicator.bounded(indicator.own_scale(mean + scale * noise))
 
 
 def thinned(draws: np.ndarray, at_most: int | None) -> FloatArray:
@@ -187,19 +215,35 @@ def kernel_rows(values: Values) -> FloatArray:
     return rows
 
 
-def with_thresholds(
-    posterior: xr.Dataset, variant: Variant, indicators: Sequence[Indicator]
-) -> xr.Dataset:
+def with_thresholds(posterior: xr.Dataset, variant: Variant, series: SeriesSet) -> xr.Dataset:
     """Without waves the trend is the curve, and its thresholds follow from its parameters."""
-    if variant.flat or "onset" in posterior:
+    if variant.flat or variant.waves or "peak_onset" in posterior:
         return posterior
     start, length, pre, post = (posterior[n].to_numpy() for n in ("start", "length", "pre", "post"))
     dates = np.empty((len(THRESHOLDS), *start.shape), start.dtype)
-    for j, indicator in enumerate(indicators):
-        levels = threshold_levels(pre[..., j], post[..., j], indicator.sign)
-        first, last, levels = map(indicator.fitted_scale, (pre[..., j], post[..., j], levels))
+    first_years = series.grid(series.first)
+    for j, indicator in enumerate(series.indicators):
+        before, after = indicator.fitted_scale(pre[..., j]), indicator.fitted_scale(post[..., j])
+        share = variant.share(first_years[:, j], {"start": start[..., j], "length": length[..., j]})
+        peak = indicator.own_scale(between(before, after, share))
+        onset, halfway = threshold_levels(pre[..., j], post[..., j], indicator.sign)
+        levels = np.stack([onset, halfway, onset_level(peak, indicator.sign)])
         with np.errstate(divide="ignore", invalid="ignore"):
-            done = np.clip((levels - first) / (last - first), 0, 1)
-        share = s_curve_inverse(done) if variant.shape == "smooth" else done
-        dates[..., j] = start[..., j] + share * length[..., j]
+            done = np.clip((indicator.fitted_scale(levels) - before) / (after - before), 0, 1)
+        dates[..., j] = start[..., j] + variant.time_taken(done) * length[..., j]
     return posterior.assign({n: (BY_SERIES, d) for n, d in zip(THRESHOLDS, dates, strict=True)})
+
+
+def with_peak_onset(estimates: Estimates) -> Estimates:
+    """Older files lack this date. Each draw whose wave was kept gives it to those that follow."""
+    posterior, series = estimates.posterior, estimates.series
+    if estimates.variant.flat or "peak_onset" in posterior:
+        return estimates
+    chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
+    kept = np.searchsorted(estimates.waves["draw"].to_numpy(), np.arange(draws), "right") - 1
+    dates = np.full((chains, draws, len(series)), np.nan, "f4")
+    for s, _, _ in estimates.fitted():
+        dates[..., s] = estimates.peak_onset(s).reshape(chains, -1)[:, kept]
+    return replace(
+        estimates, posterior=posterior.assign(peak_onset=(BY_SERIES, series.grid(dates)))
+    )

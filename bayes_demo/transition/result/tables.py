@@ -8,12 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from bayes_demo.arrays import FloatArray
+from bayes_demo.data.phrases import listing
 from bayes_demo.inference.diagnostics import converged
 from bayes_demo.inference.options import interval_quantiles
-from bayes_demo.inference.priors import Prior, support
+from bayes_demo.inference.priors import Prior
+from bayes_demo.report.formatting import format_probability
 from bayes_demo.transition.checks.misfits import SMALLEST_CHANGE
-from bayes_demo.transition.checks.sensitivity import NARROW_YEARS, SENSITIVE
-from bayes_demo.transition.equations import THRESHOLDS, Variant, observed_case
+from bayes_demo.transition.checks.sensitivity import JUDGED_DATES
+from bayes_demo.transition.checks.statuses import BEFORE_DATA, PINNED, statuses
+from bayes_demo.transition.equations import DATES, Variant, observed_case
 from bayes_demo.transition.result.estimates import Estimates, Values
 
 SERIES_IN_WORDS = 6  # Up to this many, each series gets a sentence.
@@ -23,16 +26,24 @@ DATE_COLUMNS = [
     "pre", "post", "p_started", "p_ended", "case", "r_hat", "ess",
 ]  # fmt: skip
 _ENDS = ("", "_low", "_high")
+# Columns keep their places for good, so new ones go at the end.
 _LAST_COLUMNS = [
-    *(date + end for date in THRESHOLDS for end in _ENDS),
-    "onset_status", "misfit", "worst_r_hat", "worst_ess",
-]  # fmt: skip
-
-# A date is pinned when it very probably lies among the data, with a 90% interval this narrow.
-WIDEST_PINNED = 40.0
-PINNED = "pinned"
-# Draws pile up at a bound if this share lie within a tenth of their 90% interval's width of it.
-_PILED_UP = 0.05
+    *(date + end for date in ("onset", "halfway") for end in _ENDS),
+    *("onset_status", "misfit", "worst_r_hat", "worst_ess"),
+    *(f"peak_onset{end}" for end in (*_ENDS, "_status")),
+    *(f"{date}_prior_shift" for date in JUDGED_DATES),
+    "caution",
+]
+_MIDDLE_COLUMNS = [
+    *("start_status", "end_status", "p_decline"),
+    *(f"p_case_{case}" for case in range(1, 7)),
+    *("pre_low", "pre_high", "post_low", "post_high", "first_year", "last_year"),
+    *("start_sensitivity", "end_sensitivity", "prior_decides"),
+]
+POOLED_BEFORE_DATA = (
+    "a pooled interval for a start before the data is too narrow: in tests, the 90% intervals "
+    "held only about three in four"
+)
 
 
 def dates_table(
@@ -41,6 +52,7 @@ def dates_table(
     priors: Mapping[str, Prior],
     names: Mapping[str, str],
     interval: float,
+    pooled: bool,
 ) -> pd.DataFrame:
     """Of the units in `names`."""
     series, quantiles = estimates.series, interval_quantiles(interval)
@@ -55,27 +67,22 @@ def dates_table(
         values = estimates.values(s)
         row: dict[str, Any] = {"code": code, "name": names[code], "rate": rate}
         found = {name: column[s] for name, column in by_series.items()}
-        doubted = {date: found.pop(f"misfit_{date}") for date in ("start", "end")}
         if estimates.variant.flat:
             values |= {"pre": values["level"], "post": values["level"]}
         else:
-            row |= _dates(estimates, s, values, quantiles, priors, doubted)
+            row |= _dates(estimates, s, values, quantiles)
+            row |= statuses(estimates, s, row["p_decline"], found, priors)
+            if pooled and row["start_status"] == BEFORE_DATA:
+                row["caution"] = "; ".join(filter(None, [row["caution"], POOLED_BEFORE_DATA]))
         for level in ("pre", "post"):
-            row |= _bounds(level, values[level], quantiles)
-        row |= {"first_year": series.first[s], "last_year": series.last[s]} | found
-        if not estimates.variant.flat:
-            start, end = (
-                row[f"{date}_sensitivity"] > SENSITIVE and _width(values[date]) > NARROW_YEARS
-                for date in ("start", "end")
-            )
-            row["prior_decides"] = ("", "start", "end", "both")[int(start) + 2 * int(end)]
-        rows.append(row)
+            row |= _bounds(level, series.indicator(s).bounded(values[level]), quantiles)
+        rows.append(row | {"first_year": series.first[s], "last_year": series.last[s]} | found)
     table = pd.DataFrame(rows)
     passed = converged(table["worst_r_hat"], table["worst_ess"])
-    table["converged"] = passed & (table.pop("divergences") == 0)
-    leading = [*DATE_COLUMNS, "converged"]
-    middle = table.columns.drop([*leading, *_LAST_COLUMNS], errors="ignore")
-    return table.reindex(columns=[*leading, *middle, *_LAST_COLUMNS])
+    table["converged"] = passed & (table["divergences"] == 0)
+    middle = [name for name in _MIDDLE_COLUMNS if name in table]
+    table = table.reindex(columns=[*DATE_COLUMNS, "converged", *middle, *_LAST_COLUMNS])
+    return table.assign(caution=table["caution"].astype("str").fillna(""))
 
 
 def _bounds(name: str, draws: FloatArray, quantiles: list[float]) -> dict[str, float]:
@@ -83,14 +90,7 @@ def _bounds(name: str, draws: FloatArray, quantiles: list[float]) -> dict[str, f
     return {name: median, f"{name}_low": low, f"{name}_high": high}
 
 
-def _dates(
-    estimates: Estimates,
-    s: int,
-    values: Values,
-    quantiles: list[float],
-    priors: Mapping[str, Prior],
-    doubted: Mapping[str, bool],
-) -> dict[str, object]:
+def _dates(estimates: Estimates, s: int, values: Values, quantiles: list[float]) -> dict[str, Any]:
     series, variant = estimates.series, estimates.variant
     indicator, first, last = series.indicator(s), series.first[s], series.last[s]
     start, end = values["start"].ravel(), values["end"].ravel()
@@ -98,52 +98,16 @@ def _dates(
     without_drift = Variant(variant.shape, variant.errors)
     edges = without_drift.curve(np.array([first, last]), estimates.on_fitted_scale(s, values))
     moved = indicator.sign * (edges[:, 0] - edges[:, 1])
-    p_decline = float(np.mean(moved >= SMALLEST_CHANGE * indicator.size))
-    piled = {
-        n: piles_up(values[n], priors.get(f"{n}_{indicator.name}")) for n in ("start", "length")
-    }
-
-    def status(date: str, side: str) -> str:
-        if p_decline < 0.5:
-            return f"no {indicator.change} seen"
-        doubt = "at bound" if any(piled.values()) else "misfit" if doubted[side] else ""
-        return _status(values[date], first, last, p_decline, doubt)
-
-    return {
-        **{
-            k: v
-            for date in ("start", "end", *THRESHOLDS)
-            for k, v in _bounds(date, values[date], quantiles).items()
-        },
+    found: dict[str, Any] = {}
+    for date in DATES:
+        found |= _bounds(date, values[date], quantiles)
+    return found | {
         "p_started": np.mean(start < last),
         "p_ended": np.mean(end < last),
         "case": int(cases.argmax()) + 1,
-        "start_status": status("start", "start"),
-        "end_status": status("end", "end"),
-        "onset_status": status("onset", "start"),
-        "p_decline": p_decline,
+        "p_decline": float(np.mean(moved >= SMALLEST_CHANGE * indicator.size)),
         **{f"p_case_{case}": share for case, share in enumerate(cases, 1)},
     }
-
-
-def _width(draws: FloatArray) -> float:
-    """Always of the 90% interval, so that a date's marks do not change with `interval`."""
-    return float(np.ptp(np.quantile(draws, [0.05, 0.95])))
-
-
-def piles_up(draws: FloatArray, prior: Prior | None) -> bool:
-    """A length's own bound of zero is not the prior's doing."""
-    bounds = [b for b in (support(prior) if prior else ()) if np.isfinite(b) and b != 0]
-    return any(np.mean(abs(draws - bound) < _width(draws) / 10) > _PILED_UP for bound in bounds)
-
-
-def _status(draws: FloatArray, first: float, last: float, p_decline: float, doubt: str) -> str:
-    """Whether the data pin a date down, and if not, why not."""
-    before, after = np.mean(draws <= first), np.mean(draws >= last)
-    if max(before, after) >= 0.5:
-        return "before data" if before > after else "after data"
-    narrow = _width(draws) <= WIDEST_PINNED
-    return doubt or (PINNED if narrow and min(1 - before - after, p_decline) >= 0.9 else "vague")
 
 
 def date_text(row: Any, date: str) -> str:
@@ -153,6 +117,17 @@ def date_text(row: Any, date: str) -> str:
     text = f"{row[date]:.0f} ({row[f'{date}_low']:.0f}\N{EN DASH}{row[f'{date}_high']:.0f})"
     status = row.get(f"{date}_status", PINNED)
     return text if status == PINNED else f"{text} {status}"
+
+
+def with_stalls(table: pd.DataFrame, stalls: pd.DataFrame) -> pd.DataFrame:
+    """The table of dates, with each series' stalls and reversals in words."""
+    words: dict[tuple[str, str], list[str]] = {}
+    for row in stalls.to_dict("records"):
+        years = f"{row['first_year']}\N{EN DASH}{row['last_year']}"
+        text = f"a {row['kind']} in {years} ({format_probability(row['probability'])})"
+        words.setdefault((row["code"], row["rate"]), []).append(text)
+    series = zip(table["code"], table["rate"], strict=True)
+    return table.assign(stalls=[listing(words.get(key, [])) for key in series])
 
 
 def crossing_table(
@@ -220,9 +195,9 @@ def printed_table(table: pd.DataFrame) -> pd.DataFrame:
 
 def compact(table: pd.DataFrame) -> pd.DataFrame:
     rows = table.to_dict("records")
-    shown = table.assign(
-        **{d: [date_text(row, d) for row in rows] for d in (*SHOWN_DATES, "halfway")}
-    )
+    shown = table.assign(**{d: [date_text(row, d) for row in rows] for d in DATES})
     columns = ["code", "name", "rate", "start", "onset", "halfway", "end", "pre", "post", "case"]
     marks = shown.columns.intersection(["prior_decides"])
-    return shown[[*columns, "p_started", "p_ended", *marks, "converged", "misfit"]]
+    return shown[
+        [*columns, "p_started", "p_ended", *marks, "converged", "misfit", "peak_onset", "caution"]
+    ]

@@ -18,7 +18,7 @@ from bayes_demo.inference.diagnostics import MIN_ESS, converged
 from bayes_demo.inference.execution import Failure, release_workers, run_pieces
 from bayes_demo.inference.priors import Prior
 from bayes_demo.inference.sampling import PlainTrace, Sampling, sample_nuts, sample_with_step
-from bayes_demo.transition.checks.convergence import BY_SERIES, diagnose, lowest_ess
+from bayes_demo.transition.checks.convergence import BY_SERIES, diagnose, worst_of
 from bayes_demo.transition.checks.misfits import find_misfits
 from bayes_demo.transition.checks.sensitivity import LogPriors, prior_sensitivity
 from bayes_demo.transition.equations import Variant
@@ -46,6 +46,8 @@ _PILOT_ROUNDS = 3
 _WORTH_A_PILOT = 3 * MIN_ESS  # Draws in all. A shorter run would cost little more than its pilot.
 _PILOT_DOUBT = 0.7  # A short run overstates the ESS of a series that has a rare second mode.
 _MOST_ROUNDS = 21
+_POOLED_EFFORTS = (1, 4, 12)  # Times the turns between draws that the pilot chose.
+_MOST_POOLED_TURNS = 15_000  # Series times turns. A repeat beyond this would take many minutes.
 
 
 @dataclass(frozen=True)
@@ -174,7 +176,7 @@ def _judged(drawn: Drawn, series: SeriesSet, job: Job, sampling: Sampling) -> Dr
         if variable.dims == BY_SERIES:
             variable.values[..., unseen] = np.nan
     estimates = Estimates(series, job.variant, posterior, waves)
-    checks.update(find_misfits(estimates, job.priors, sampling.seed))
+    checks.update(find_misfits(estimates, job.priors))
     return drawn
 
 
@@ -234,19 +236,32 @@ def sample_pooled(series: SeriesSet, job: Job, sampling: Sampling) -> Drawn:
     """No series can be redone alone, so a short pilot decides how many sweeps each gets.
 
     A series with a date outside its data follows the world's parameters and pulls them in turn,
-    which slows both. So the dates and the world take several turns between draws.
+    which slows both. So the dates and the world take several turns between draws. If anything
+    fails, all is sampled again with more turns.
     """
     sweeps, rounds = np.ones(len(series), np.int64), 2
+    shared = job.pooling.variables if job.pooling else ()
     if sampling.chains > 1 and sampling.chains * sampling.draws >= _WORTH_A_PILOT:
         pilot = replace(sampling, draws=_PILOT_DRAWS)
         first = _run_chains(series, job, pilot, sweeps, _PILOT_ROUNDS, "Pilot run")[0]
         scale = sampling.draws / _PILOT_DRAWS
         of_series = scale * _by_series(diagnose(first, series)["worst_ess"])
-        of_world = scale * lowest_ess(first, job.pooling.variables if job.pooling else ())
+        of_world = scale * worst_of(first, shared)[1]
         sweeps = np.minimum(_more_sweeps(sweeps, of_series * _PILOT_DOUBT, 1), _MOST_ROUNDS)
         rounds = min(int(_more_sweeps(np.array(_PILOT_ROUNDS), of_world, 2)), _MOST_ROUNDS)
-    posterior, waves = _run_chains(series, job, sampling, sweeps, rounds, "Sampling the world")
-    return Drawn(posterior, waves, diagnose(posterior, series))
+
+    attempts, seen = Attempts(sampling), series.counts > 0
+    for factor in attempts.allowed(_POOLED_EFFORTS):
+        if factor > 1 and factor * rounds * seen.sum() > _MOST_POOLED_TURNS:
+            break
+        label = "Sampling the world" if factor == 1 else "Sampling the world again, for longer"
+        posterior, waves = _run_chains(
+            series, job, sampling, factor * sweeps, factor * rounds, label
+        )
+        checks = diagnose(posterior, series)
+        attempts.record(_passed(checks)[seen].all() and converged(*worst_of(posterior, shared)))
+    checks["attempts"] = checks["r_hat"].copy(data=series.grid(attempts.counts * seen))
+    return Drawn(posterior, waves, checks)
 
 
 def _run_chains(
@@ -335,7 +350,7 @@ def _by_country_and_rate(
     labelled = ("chain", "draw", "country", "offset", "region")
     coords = {name: drawn[name].to_numpy() for name in labelled if name in drawn}
     posterior = xr.Dataset(variables, coords | {"rate": np.array(series.rates, object)})
-    return with_thresholds(posterior, job.variant, series.indicators)
+    return with_thresholds(posterior, job.variant, series)
 
 
 def _by_series(grid: xr.DataArray) -> np.ndarray:

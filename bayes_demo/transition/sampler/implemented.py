@@ -19,7 +19,7 @@ from bayes_demo.transition.sampler.kernel.layout import COLUMNS
 _VARIANTS = {
     "shape": ("linear", "smooth", "flat"),
     "errors": ("waves", "robust", "independent"),
-    "after": ("plateau", "drift"),
+    "after": ("plateau", "drift", "mixed"),
 }
 _OTHER_VARIABLES = (
     "source_offset",

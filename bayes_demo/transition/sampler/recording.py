@@ -76,9 +76,18 @@ class Recorder:
             slopes = paths.take(series.bounds[:-1], axis=1, mode="clip")[..., SLOPE] * pace
             for i, draw in enumerate(draws):
                 trends.date_thresholds(
-                    series.bounds, series.year, series.grid_bounds, variant.shape == "smooth",
-                    theta[i], paths[i], self._signs, self._streams[chain], self._on_grid, dates[i],
-                )  # fmt: skip
+                    series.bounds,
+                    series.year,
+                    series.grid_bounds,
+                    variant.bend_table,
+                    theta[i],
+                    paths[i],
+                    self._signs,
+                    self._logs,
+                    self._streams[chain],
+                    self._on_grid,
+                    dates[i],
+                )
                 if draw % self._every == 0:
                     self._waves[chain, draw // self._every] = _rounded(self._on_grid)
                     self._first_slopes[chain, draw // self._every] = slopes[i]
@@ -88,12 +97,13 @@ class Recorder:
             values[chain, draws.start : draws.stop] = found[name]
 
     def _levels(self, theta: FloatArray) -> FloatArray:
-        """By draw, threshold and series, on the fitted scale."""
+        """By draw, threshold and series, on the fitted scale. The kernel fills in the peak's."""
         if self._variant.flat:
             return np.empty((len(theta), 0, len(self._series)))
         ends = np.array([theta[..., PRE], theta[..., POST]])
         pre, post = np.exp(ends, out=ends, where=self._logs)
-        levels = np.ascontiguousarray(threshold_levels(pre, post, self._signs).swapaxes(0, 1))
+        onset, halfway = threshold_levels(pre, post, self._signs)
+        levels = np.stack([onset, halfway, onset], axis=1)
         return np.log(levels, out=levels, where=self._logs)
 
     def by_series(self) -> dict[str, xr.DataArray]:

@@ -15,7 +15,8 @@ from bayes_demo.data.outlines import country_outlines
 from bayes_demo.report.style import BLUE, GREEN, GREY, VERMILION, new_figure, styled
 from bayes_demo.transition.inputs.indicators import CRUDE_RATES as RATES
 from bayes_demo.transition.inputs.indicators import KNOWN
-from bayes_demo.transition.questions.facts.statistics import BASES, NO_TREND, SURE, Facts
+from bayes_demo.transition.questions.facts.statistics import BASES, NO_TREND, Facts
+from bayes_demo.transition.questions.quantities import SURE
 from bayes_demo.transition.result.tables import PINNED
 
 COLOURS = {"cbr": BLUE, "cdr": VERMILION}

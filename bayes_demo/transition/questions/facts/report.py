@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -10,8 +11,10 @@ from bayes_demo.data.credits import NATURAL_EARTH
 from bayes_demo.report import Picture, Section, Table, Text
 from bayes_demo.report.formatting import format_number, format_probability
 from bayes_demo.report.headings import RATES
+from bayes_demo.transition.checks.statuses import DATE_WORDS
 from bayes_demo.transition.questions.facts import plots
-from bayes_demo.transition.questions.facts.statistics import BASES, FEWEST_COUNTRIES, SURE, Facts
+from bayes_demo.transition.questions.facts.statistics import BASES, FEWEST_COUNTRIES, Facts
+from bayes_demo.transition.questions.quantities import SURE
 
 _CLAIMS = {
     "faster": ("Later transitions are faster", "annual fall per 1,000, per century"),
@@ -29,18 +32,20 @@ _STATED = {
 }
 _RATE_WORDS = {"cbr": " for births", "cdr": " for deaths"}
 _BASES = (
-    "Each fact is computed in every posterior draw, twice: from all the transitions that have "
-    "started, and from only those whose start lies within the country's data (observed). Where the "
-    "two differ, the fact rests on dates that the priors or the other countries supply. The "
-    "observed starts are a biased sample: a country whose data begin in 1950 joins it only with "
-    f"a late start. A claim is withheld unless {FEWEST_COUNTRIES} countries' starts very probably "
-    "lie within their data."
+    "Each fact is computed from joint draws of all the countries, under a common distribution "
+    "that is learnt from them and replaces their priors. It is computed twice: from all the "
+    "transitions that have started, and from only those whose start lies within the country's "
+    "data (observed). Where the two differ, the fact rests on dates that the other countries "
+    "supply. The observed starts are a biased sample: a country whose data begin in 1950 joins it "
+    f"only with a late start. A claim is withheld unless {FEWEST_COUNTRIES} countries' starts very "
+    "probably lie within their data."
 )
 _CASES = (
     "After the paper's table 2: expected counts. The cases are 1, the whole transition observed; "
     "2, its start missed; 3, its end to come; 4, both; 5, not begun; 6, over before the data."
 )
-_BY_ONSET = "In the facts across countries, each transition is taken to start at its onset."
+_TAKEN_AT = "In the facts across countries, each transition is taken to start at its {}."
+FAILED_ACROSS = "The model across units behind this failed its diagnostics."
 _CAPTIONS = {
     "map": f"Median start dates. Hatched or hollow: not pinned down by the data. {NATURAL_EARTH}",
     "claims": "The posterior of each claim's statistic. The claim holds in the shaded range.",
@@ -76,14 +81,31 @@ class FactsReport:
     def _computed(self, interval: float) -> dict[str, pd.DataFrame]:
         facts = self._facts
         passed = self._dates(interval).groupby("code")["converged"].all()[facts.codes]
-        shared = {
+        tables = {
             "claims": facts.claims(interval),
             "cases": facts.cases(interval),
             "eras": facts.eras(interval),
-            "world": facts.world(interval),
+            "order": facts.order(interval),
         }
-        tables = {k: t.assign(converged=passed.all()) for k, t in shared.items() if t is not None}
-        return tables | {"order": facts.order(interval).assign(converged=passed.to_numpy())}
+        for name in ("claims", "eras"):
+            sound = {
+                rate: passed.all() and facts.converged(rate) for rate in (*_RATE_WORDS, "both")
+            }
+            tables[name]["converged"] = tables[name]["rate"].map(sound)
+        tables["cases"]["converged"] = passed.all() and facts.converged("both")
+        tables["order"]["converged"] = passed.to_numpy()
+
+        eras, cases = tables["eras"], tables["cases"]
+        claim = np.where(eras["measure"] == "gdp_per_head", "income", "faster")
+        eras["withheld"] = list(map(facts.withheld, claim, eras["rate"]))
+        cases["withheld"] = ""
+        for rate in _RATE_WORDS:
+            if reason := facts.withheld("faster", rate):
+                cases.loc[cases[f"{rate}_case"] != "any", "withheld"] = reason
+        tables["order"]["withheld"] = facts.withheld("dispersed", "both")
+        if (world := facts.world(interval)) is not None:
+            tables["world"] = world.assign(converged=passed.all())
+        return tables
 
     def headline(self, interval: float) -> str:
         """The paper's main claim. Empty if it is withheld for both rates."""
@@ -93,22 +115,17 @@ class FactsReport:
     def findings(self, interval: float) -> list[str]:
         facts, tables = self._facts, self.tables(interval)
         stated = [claim for claim in _STATED if claim in set(tables["claims"]["claim"])]
-        sentences = [_BY_ONSET] if facts.event == "onset" else []
-        sentences += [self._claim_sentence(claim, interval) for claim in stated]
-        if reason := facts.withheld("dispersed", "both"):
-            sentences.append(f"Withheld: whether mortality fell first, since {reason}.")
-        else:
-            first = tables["order"]["p_mortality_first"].sum()
-            units = "countries" if (facts.units["kind"] == "country").all() else "units"
-            sentences.append(
-                f"Mortality fell first in about {first:,.0f} of {len(facts.codes):,} {units}."
-            )
-        outside = {r: 1 - t.counted("observed").mean() for r, t in facts.transitions.items()}
+        outside = {r: 1 - t.counted("observed").mean() for r, t in facts.as_fitted.items()}
         return [
-            *sentences,
-            f"These facts lean on the priors: {outside['cdr']:.0%} of mortality starts and "
-            f"{outside['cbr']:.0%} of fertility starts lie outside the data.",
+            *self._event_sentences(),
+            *(self._claim_sentence(claim, interval) for claim in stated),
+            f"In these facts, {outside['cdr']:.0%} of mortality starts and {outside['cbr']:.0%} of "
+            "fertility starts lie outside the data, and so are extrapolated.",
         ]
+
+    def _event_sentences(self) -> list[str]:
+        event = self._facts.event
+        return [] if event == "start" else [_TAKEN_AT.format(DATE_WORDS[event])]
 
     def _claim_sentence(self, claim: str, interval: float) -> str:
         """Starts outside the data can make a trend of their own, so both bases are given."""
@@ -137,9 +154,12 @@ class FactsReport:
             opening += "With the starts outside the data, the probability"
         within = "from only the starts within the data"
         beside = f", also {within}" if of_seen == odds else f"; {within}, {of_seen}"
-        return f"{opening} is {odds}{beside}." + "".join(
-            f" It is withheld{_RATE_WORDS[row['rate']]}: {row['withheld']}." for row in withheld
-        )
+        sentences = [f"{opening} is {odds}{beside}."]
+        for row in withheld:
+            sentences.append(f"It is withheld{_RATE_WORDS[row['rate']]}: {row['withheld']}.")
+        if not all(self._facts.converged(row["rate"]) for row, _ in stated):
+            sentences.append(FAILED_ACROSS)
+        return " ".join(sentences)
 
     def figures(self, interval: float) -> dict[str, Callable[[], Figure]]:
         facts = self._facts
@@ -183,7 +203,7 @@ class FactsReport:
         eras_shown = eras.assign(measure=eras["measure"].map(plots.ERA_MEASURES))
         cases_shown = cases.rename(columns=lambda c: f"{RATES[c[:3]]}{c[3:]}")
         facts: list[Text | Table | Picture] = [
-            Text(_BASES + f" {_BY_ONSET}" * (self._facts.event == "onset")),
+            Text(" ".join([_BASES, *self._event_sentences()])),
             Table(claims, "claims", "The claims of the paper's section 4.", shown=_brief(claims)),
             *picture("claims"),
             *picture("trends"),
@@ -199,7 +219,12 @@ class FactsReport:
         ]
         first: list[Text | Table | Picture] = [
             *picture("order"),
-            Table(order, "order", opens=list(order["code"]), shown=order.drop(columns="code")),
+            Table(
+                order,
+                "order",
+                opens=list(order["code"]),
+                shown=order.drop(columns=["code", "withheld"]),
+            ),
         ]
         if reason := self._facts.withheld("dispersed", "both"):
             first.insert(0, Text(f"These lags are mostly the priors': {reason}.", warning=True))

@@ -1,4 +1,4 @@
-"""The facts of the paper's section 4 and appendix A, computed draw by draw."""
+"""The facts of the paper's section 4 and appendix A, from joint draws of all the countries."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,17 +11,16 @@ from bayes_demo.arrays import BoolArray, FloatArray, IntArray
 from bayes_demo.inference.options import interval_quantiles
 from bayes_demo.transition.equations import observed_case
 from bayes_demo.transition.inputs.indicators import CRUDE_RATES as RATES
+from bayes_demo.transition.questions.across.units import Across, Units, joint_draws
+from bayes_demo.transition.questions.quantities import SURE
 from bayes_demo.transition.result.estimates import Estimates
 
 FEWEST_COUNTRIES = 20  # In a fit, and with an observed date behind each claim.
-SURE = 0.9  # How likely a date must be to lie within the data, to count as observed.
 # "No trend" in income: under 25% a century, against the severalfold of modern growth.
 NO_TREND = float(np.log(1.25))
 # Each fact comes from all started transitions, and again from those that start within the data.
 BASES = ("all", "observed")
 
-_DRAWS, _FEWEST_DRAWS = 1000, 200
-_MOST_VALUES = 1_000_000  # Draws times units: dozens of such tables are held at once.
 _ERA_EDGES = (-np.inf, 1870, 1900, 1930, 1960, 1990, np.inf)
 _ERAS = ("before 1870", "1870-1900", "1900-1930", "1930-1960", "1960-1990", "after 1990")
 _FEWEST_IN_A_TREND = 5
@@ -50,35 +49,59 @@ class Facts:
     """Facts about the units that have both rates. Aggregates would count people twice."""
 
     def __init__(
-        self, estimates: Estimates, data: pd.DataFrame, units: pd.DataFrame, event: str
+        self,
+        estimates: Estimates,
+        across: Across,
+        data: pd.DataFrame,
+        units: pd.DataFrame,
+        event: str,
     ) -> None:
         series, self.event = estimates.series, event
         ordinary = (units.loc[list(series.codes), "kind"] != "aggregate").to_numpy()
-        self._places = np.flatnonzero((series.grid(series.counts) > 0).all(axis=1) & ordinary)
-        self._estimates, self._data = estimates, data
+        complete = (series.grid(series.counts) > 0).all(axis=1)
+        self._places = np.flatnonzero(complete & ordinary).tolist()
+        self._estimates, self._across, self._data = estimates, across, data
         self.codes = [series.codes[i] for i in self._places]
         self.units = units.loc[self.codes]
-        self._draws = int(np.clip(_MOST_VALUES // len(series.codes), _FEWEST_DRAWS, _DRAWS))
+
+    @cached_property
+    def as_fitted(self) -> dict[str, Transitions]:
+        """What each country's own data say: for facts about one country at a time."""
+        return {r: self._transitions(self._across.as_fitted(r, self._places)) for r in RATES}
 
     @cached_property
     def transitions(self) -> dict[str, Transitions]:
-        series, income = self._estimates.series, self._logs("gdp_per_head")
-        found = {}
-        for j, rate in enumerate(RATES):
-            start, corner, end, pre, post = (
-                self._estimates.across_countries(name, rate, self._draws)[:, self._places]
-                for name in (self.event, "start", "end", "pre", "post")
-            )
-            log_gdp = np.full_like(start, np.nan)
-            for i, code in enumerate(self.codes):
-                if code in income:
-                    log_gdp[:, i] = np.interp(start[:, i], *income[code], np.nan, np.nan)
-            first, last = (
-                series.grid(edge)[self._places, j] for edge in (series.first, series.last)
-            )
-            case, slope = observed_case(corner, end, first, last), (post - pre) / (end - corner)
-            found[rate] = Transitions(start, case, end, pre, slope, log_gdp, first, last)
-        return found
+        """Under the countries' common distribution, for each rate that has claims to make."""
+        return {
+            rate: own if self.withheld("faster", rate) else self._transitions(self._together(rate))
+            for rate, own in self.as_fitted.items()
+        }
+
+    def converged(self, rate: str) -> bool:
+        """Whether the model of that distribution did, for a rate or for "both"."""
+        stated = [r for r in RATES if rate in (r, "both") and not self.withheld("faster", r)]
+        return all(self._together(r).converged for r in stated)
+
+    def _together(self, rate: str) -> Units:
+        return self._across.everyone(rate, self._places)
+
+    def _transitions(self, units: Units) -> Transitions:
+        start, corner, end, pre, post = (
+            units.values[name] for name in (self.event, "start", "end", "pre", "post")
+        )
+        log_gdp = np.full_like(start, np.nan)
+        for i, code in enumerate(self.codes):
+            if code in self._income:
+                log_gdp[:, i] = np.interp(start[:, i], *self._income[code], np.nan, np.nan)
+        first, last = units.edges
+        if self.event == "peak_onset":  # A peak among the data may be later than the real one.
+            start = np.where(units.values["onset"] <= first, units.values["onset"], start)
+        case, slope = observed_case(corner, end, first, last), (post - pre) / (end - corner)
+        return Transitions(start, case, end, pre, slope, log_gdp, first, last)
+
+    @cached_property
+    def _income(self) -> dict[str, tuple[FloatArray, FloatArray]]:
+        return self._logs("gdp_per_head")
 
     def _logs(self, indicator: str) -> dict[str, tuple[FloatArray, FloatArray]]:
         if indicator not in self._data:
@@ -105,9 +128,9 @@ class Facts:
     @cached_property
     def observed(self) -> dict[tuple[str, str], int]:
         """By claim and rate, the countries whose start, and income then, the data really show."""
-        seen = {rate: t.counted("observed") for rate, t in self.transitions.items()}
+        seen = {rate: t.counted("observed") for rate, t in self.as_fitted.items()}
         usable = {("dispersed", "both"): seen["cbr"] & seen["cdr"]}
-        for rate, t in self.transitions.items():
+        for rate, t in self.as_fitted.items():
             usable["faster", rate] = usable["shorter", rate] = seen[rate]
             usable["income", rate] = seen[rate] & np.isfinite(t.log_gdp)
         return {key: int((draws.mean(axis=0) >= SURE).sum()) for key, draws in usable.items()}
@@ -117,8 +140,9 @@ class Facts:
         count = self.observed[claim, rate]
         if count >= FEWEST_COUNTRIES:
             return ""
-        start = f"the {'fertility' if rate == 'cbr' else 'mortality'} {self.event}"
-        what = {"dispersed": f"both {self.event}s", "income": f"income at {start}"}
+        event = "start" if self.event == "start" else "onset"
+        start = f"the {'fertility' if rate == 'cbr' else 'mortality'} {event}"
+        what = {"dispersed": f"both {event}s", "income": f"income at {start}"}
         return (
             f"the data show {what.get(claim, start)} in {count} of {len(self.codes)} countries, "
             f"and a claim needs {FEWEST_COUNTRIES}"
@@ -195,7 +219,7 @@ class Facts:
 
     def order(self, interval: float) -> pd.DataFrame:
         """Per country, the years by which mortality's start came before fertility's."""
-        births, deaths = (self.transitions[rate] for rate in RATES)
+        births, deaths = (self.as_fitted[rate] for rate in RATES)
         lag = births.start - deaths.start
         low, median, high = np.quantile(lag, interval_quantiles(interval), axis=0)
         seen = births.counted("observed") & deaths.counted("observed")
@@ -235,16 +259,14 @@ class Facts:
         if not kept.any():
             return None
         years, weights = years[kept], people[:, kept] / people[:, kept].sum(axis=0)
-        count = len(self.transitions["cbr"].start)
+        count, at_most = len(self.as_fitted["cbr"].start), joint_draws(len(self.codes))
         rates = {rate: np.zeros((count, len(years))) for rate in RATES}
         covered = {rate: np.zeros(len(years)) for rate in RATES}
         for code, weight in zip(logs, weights, strict=True):
             index = {rate: series.index(code, rate) for rate in RATES}
-            curves = {
-                rate: self._estimates.curve(s, years, self._draws) for rate, s in index.items()
-            }
+            curves = {rate: self._estimates.curve(s, years, at_most) for rate, s in index.items()}
             growth = 1000 * np.gradient(log_people[code])[kept]
-            start = self.transitions["cdr"].start[:, [self.codes.index(code)]]
+            start = self.as_fitted["cdr"].start[:, [self.codes.index(code)]]
             early = (years < np.minimum(start, series.first[index["cdr"]])) & np.isfinite(growth)
             curves["cdr"] = np.where(early, np.maximum(curves["cbr"] - growth, 0), curves["cdr"])
             for rate, s in index.items():

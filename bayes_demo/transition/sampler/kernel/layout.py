@@ -22,9 +22,8 @@ START, LENGTH, WAVE_SD, WAVE_YEARS, DEVIATION_SD, PERSISTENCE, NOISE_PRE, NOISE_
 MOVED = 8  # These get Metropolis moves. The rest are linear, and are drawn directly.
 PRE, POST, DRIFT = range(8, 11)
 PARAMETERS = 11
-OFFSET, SOURCE_DRIFT, SOURCE_NOISE = range(
-    11, 14
-)  # More rows of priors, shared by the series' sources.
+# More rows of priors, shared by the series' sources.
+OFFSET, SOURCE_DRIFT, SOURCE_NOISE = range(11, 14)
 
 COLUMNS = {
     "start": START,

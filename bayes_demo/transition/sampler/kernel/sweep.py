@@ -6,6 +6,7 @@ those back in, and then draws the auxiliary variances that make the tails heavy.
 
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from bayes_demo.arrays import FloatArray, IntArray
@@ -28,6 +29,11 @@ from bayes_demo.transition.sampler.kernel.moves import CLOUD, DATES, JUMP, LINE,
 OFFSETS, DRIFTS, NOISES = range(3)
 # Columns of `Layout.kinds`.
 SIZE, LOG, LIMITS, COUNTED, SOURCES_DRIFT = range(5)
+# Rows of the vectors that `Linear` and the moves work in.
+_VALUE, _PRIOR_MEAN, _PRIOR_PRECISION, _SCRATCH = range(4)
+# Rows of the one array that holds the numbers of `Observed`, in the order of its fields.
+_YEAR, _GAP, _PROGRESS, _AGE, _STATED_VARIANCE, _EVENTS, _EXPOSURE, _PILOT = range(8)
+_MEASURED, _CHANCE, _RATE, _VARIANCE, _INFLATION = range(8, 13)
 
 
 class Layout(NamedTuple):
@@ -71,33 +77,47 @@ def update_series(
     """
     opening, closing, scouting, held = phase
     layout, state, (numbers, source) = Layout(*fixed), State(*changing), observed
-    longest, first_offset = np.diff(layout.bounds).max(), 2 + switches[4]
+    smooth, flat, robust, waves, drifting, floor = switches
+    longest = np.diff(layout.bounds).max()
+    first_offset = 3 if drifting else 2  # After `pre`, `post` and any `drift`.
     years = np.empty((longest, smoothing.YEAR_COLUMNS))
     vectors = np.empty((4, first_offset + 2 * np.diff(layout.offset_bounds).max()))
     spare = np.empty(PARAMETERS + MOVED + vectors.shape[1] + 4 * longest)
     for s in which:
         rows, kind = slice(layout.bounds[s], layout.bounds[s + 1]), layout.kinds[s]
         form = Form(
-            switches[0], switches[1], switches[2], switches[3], switches[4],
-            switches[5] * kind[SIZE], kind[SIZE], kind[LOG] > 0, int(kind[LIMITS]),
-        )  # fmt: skip
-        data = Observed(
-            numbers[0][rows], numbers[1][rows], numbers[2][rows], numbers[3][rows],
-            numbers[4][rows], numbers[5][rows], numbers[6][rows], numbers[7][rows],
-            numbers[8][rows], numbers[9][rows], numbers[10][rows], numbers[11][rows],
-            numbers[12][rows], source[rows],
-        )  # fmt: skip
+            smooth=smooth,
+            flat=flat,
+            robust=robust,
+            waves=waves,
+            drifts=drifting,
+            floor=floor * kind[SIZE],
+            size=kind[SIZE],
+            log=kind[LOG] > 0,
+            limits=int(kind[LIMITS]),
+        )
+        data = _observed(numbers, source, layout.bounds[s], layout.bounds[s + 1])
         own = slice(layout.offset_bounds[s], layout.offset_bounds[s + 1])
         drifts, noises = state.sources[DRIFTS][own], state.sources[NOISES][own]
         size = first_offset + len(drifts) * (1 + int(kind[SOURCES_DRIFT]))
         linear = Linear(
-            vectors[0][:size], vectors[1][:size], vectors[2][:size], first_offset, len(drifts)
+            value=vectors[_VALUE][:size],
+            prior_mean=vectors[_PRIOR_MEAN][:size],
+            prior_precision=vectors[_PRIOR_PRECISION][:size],
+            first_offset=first_offset,
+            sources=len(drifts),
         )
         chain = moves.Chain(
-            state.theta[s], state.position[s], layout.priors[s], layout.length_slope[s],
-            layout.landmarks[s], table[:MOVED], table[MOVED : 2 * MOVED], table[2 * MOVED :],
-            vectors[3],
-        )  # fmt: skip
+            state.theta[s],
+            state.position[s],
+            layout.priors[s],
+            layout.length_slope[s],
+            layout.landmarks[s],
+            table[:MOVED],
+            table[MOVED : 2 * MOVED],
+            table[2 * MOVED :],
+            vectors[_SCRATCH],
+        )
         stream, path, counted = state.streams[s : s + 1], state.path[rows], kind[COUNTED] > 0
         for j in range(first_offset):
             linear.value[j] = chain.theta[PRE + j]
@@ -129,6 +149,28 @@ def update_series(
 
         for j in range(size - first_offset):
             state.sources[j // len(drifts)][own][j % len(drifts)] = linear.value[first_offset + j]
+
+
+@numba.njit(inline="always")
+def _observed(numbers: FloatArray, source: IntArray, first: int, end: int) -> Observed:
+    """One series' part of the data."""
+    rows = slice(first, end)
+    return Observed(
+        year=numbers[_YEAR][rows],
+        gap=numbers[_GAP][rows],
+        progress=numbers[_PROGRESS][rows],
+        age=numbers[_AGE][rows],
+        stated_variance=numbers[_STATED_VARIANCE][rows],
+        events=numbers[_EVENTS][rows],
+        exposure=numbers[_EXPOSURE][rows],
+        pilot=numbers[_PILOT][rows],
+        value=numbers[_MEASURED][rows],
+        chance=numbers[_CHANCE][rows],
+        rate=numbers[_RATE][rows],
+        variance=numbers[_VARIANCE][rows],
+        inflation=numbers[_INFLATION][rows],
+        source=source[rows],
+    )
 
 
 @compiled_apart

@@ -3,17 +3,22 @@
 The model has the wave at the observed years only. Between and beyond them it is drawn here from
 its distribution given those. A series' grid runs from its first to its last year in equal steps
 of at most a year, and goes on outward in the same steps.
+
+The curve's shape comes as a table, `Variant.bend_table`, so any shape gets its own dates.
 """
 
 import math
 
 import numpy as np
 
-from bayes_demo.arrays import FloatArray, IntArray
+from bayes_demo.arrays import BoolArray, FloatArray, IntArray
+from bayes_demo.transition.equations import ONSET_FALL
 from bayes_demo.transition.sampler.kernel import random
 from bayes_demo.transition.sampler.kernel.layout import (
     HEIGHT,
     LENGTH,
+    POST,
+    PRE,
     SLOPE,
     START,
     WAVE_SD,
@@ -33,18 +38,20 @@ def date_thresholds(
     bounds: IntArray,
     year: FloatArray,
     grid_bounds: IntArray,
-    smooth: bool,
+    bend: FloatArray,
     theta: FloatArray,
     wave: FloatArray,
     signs: FloatArray,
+    logs: BoolArray,
     streams: random.Stream,
     on_grid: FloatArray,
     dates: FloatArray,
 ) -> None:
     """For one draw of all series, fill in the wave `on_grid`, and date the thresholds.
 
-    `dates` come in as levels, by threshold and series. A trend that ends short of one gets the
-    last year in which it is followed, so that every draw is a number.
+    `dates` come in as levels, by threshold and series. The last threshold is the onset from the
+    peak, whose level is found here. A trend that ends short of one gets the last year in which it
+    is followed, so that every draw is a number.
     """
     trend = np.empty(np.diff(grid_bounds).max() + 2 * FARTHEST)
     for s in range(len(theta)):
@@ -55,7 +62,10 @@ def date_thresholds(
         inside = on_grid[grid_bounds[s] : grid_bounds[s + 1]]
         _fill_gaps(stream, year[low:high], wave[low:high], own, inside)
         span, slopes = (year[low], year[high - 1]), (wave[low, SLOPE], wave[high - 1, SLOPE])
-        origin, step, count = _whole_trend(stream, own, smooth, span, inside, slopes, trend)
+        origin, step, count = _whole_trend(stream, own, bend, span, inside, slopes, trend)
+        if len(dates):
+            peak = _peak(trend[:count], origin, step, span, own, signs[s])
+            dates[-1, s] = _onset_level(peak, signs[s], logs[s])
         for k in range(len(dates)):
             passage = _last_passage(trend[:count], dates[k, s], signs[s])
             dates[k, s] = origin + step * min(max(passage, 0), count - 1)
@@ -64,7 +74,7 @@ def date_thresholds(
 @entry_point
 def date_passages(
     span: tuple[float, float],
-    smooth: bool,
+    bend: FloatArray,
     theta: FloatArray,
     on_grid: FloatArray,
     slopes: FloatArray,
@@ -76,7 +86,7 @@ def date_passages(
     trend, dates = np.empty(on_grid.shape[1] + 2 * FARTHEST), np.empty(len(theta))
     for k in range(len(theta)):
         edges = (slopes[k, 0], slopes[k, 1])
-        origin, step, count = _whole_trend(stream, theta[k], smooth, span, on_grid[k], edges, trend)
+        origin, step, count = _whole_trend(stream, theta[k], bend, span, on_grid[k], edges, trend)
         dates[k] = origin + step * _last_passage(trend[:count], level, sign)
     return dates
 
@@ -102,7 +112,7 @@ def extend_waves(
 def _whole_trend(
     stream: random.Stream,
     theta: FloatArray,
-    smooth: bool,
+    bend: FloatArray,
     span: tuple[float, float],
     inside: FloatArray,
     slopes: tuple[float, float],
@@ -116,8 +126,47 @@ def _whole_trend(
     origin, count = first - before * step, before + len(inside) + after
     _extend(stream, theta, step, inside, slopes, before, trend[:count])
     for g in range(count):
-        trend[g] += curve_at(theta, smooth, origin + g * step)[0]
+        straight, done = curve_at(theta, False, origin + g * step)
+        trend[g] += straight + (theta[POST] - theta[PRE]) * (_bent(bend, done) - done)
     return origin, step, count
+
+
+@compiled
+def _bent(bend: FloatArray, done: float) -> float:
+    place = done * (len(bend) - 1)
+    left = min(int(place), len(bend) - 2)
+    return bend[left] + (place - left) * (bend[left + 1] - bend[left])
+
+
+@compiled
+def _peak(
+    trend: FloatArray,
+    origin: float,
+    step: float,
+    span: tuple[float, float],
+    theta: FloatArray,
+    sign: float,
+) -> float:
+    """The highest level, or in a rise the lowest, in the observed years up to the curve's middle.
+
+    A rise after the middle is a rebound, and not the level from which the transition set out.
+    """
+    first, last = span
+    until = min(theta[START] + theta[LENGTH] / 2, last)
+    g = round((first - origin) / step)
+    highest = sign * trend[g]
+    while g < len(trend) and origin + g * step <= until + 1e-6:
+        highest = max(highest, sign * trend[g])
+        g += 1
+    return sign * highest
+
+
+@compiled
+def _onset_level(earlier: float, sign: float, log: bool) -> float:
+    """As in `equations.onset_level`, on the fitted scale."""
+    if log:
+        return earlier + math.log(1 - sign * ONSET_FALL)
+    return earlier - sign * ONSET_FALL * abs(earlier)
 
 
 @compiled

@@ -1,0 +1,197 @@
+"""Joint draws of several units' transitions, from which any statistic of them can be computed."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from bayes_demo.arrays import FloatArray, IntArray
+from bayes_demo.inference.sampling import Sampling
+from bayes_demo.transition.checks.sensitivity import LogPriors
+from bayes_demo.transition.equations import DATES
+from bayes_demo.transition.questions.across import model
+from bayes_demo.transition.questions.quantities import chance_outside, quantity
+from bayes_demo.transition.result.estimates import Estimates, Values
+
+FEWEST_UNITS = 8  # Fewer say too little of their common distribution to replace the priors.
+# A unit is thinly drawn if the weights leave it fewer effective draws than this.
+FEWEST_EFFECTIVE_DRAWS = 10
+_THINLY_DRAWN_AT_MOST = 0.1  # Of the units.
+
+_DRAWS_IN_ALL = 40_000  # Units times their draws, which sets the time of a gradient.
+_FEWEST_EACH, _MOST_EACH = 100, 2000
+_MODEL_DRAWS = 500  # In each chain, unless the fit itself has fewer.
+_JOINT_DRAWS, _FEWEST_JOINT_DRAWS = 1000, 200
+_MOST_VALUES = 1_000_000  # Joint draws times units: dozens of such tables are held at once.
+
+
+def joint_draws(units: int) -> int:
+    return int(np.clip(_MOST_VALUES // units, _FEWEST_JOINT_DRAWS, _JOINT_DRAWS))
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """Some units of one indicator. Row `d` of `chosen` says which draw each has in joint draw `d`.
+
+    Without `chosen` the draws are as they were fitted.
+    """
+
+    estimates: Estimates
+    rate: str
+    places: IntArray  # Among the fit's units.
+    at_most: int | None
+    chosen: IntArray | None = None
+    converged: bool = True  # Whether the model that chose them did.
+
+    @cached_property
+    def values(self) -> Values:
+        """The parameters and dates, by draw and unit."""
+        found = {}
+        for name in ("length", "pre", "post", *DATES):
+            draws = self.estimates.across_countries(name, self.rate, self.at_most)[:, self.places]
+            found[name] = (
+                draws if self.chosen is None else np.take_along_axis(draws, self.chosen, 0)
+            )
+        if len(self.places) >= FEWEST_UNITS:
+            # The peak of a fall that began before the data is not among them.
+            unseen = found["start"] < self.edges[0]
+            earlier = np.minimum(found["peak_onset"], found["onset"])
+            found["peak_onset"] = np.where(unseen, earlier, found["peak_onset"])
+        return found
+
+    @cached_property
+    def edges(self) -> tuple[FloatArray, FloatArray]:
+        """Each unit's first and last observed year."""
+        series = self.estimates.series
+        column = series.rates.index(self.rate)
+        first, last = (series.grid(e)[self.places, column] for e in (series.first, series.last))
+        return first, last
+
+    def draws(self, name: str) -> FloatArray:
+        """Of a date, a level, the length or the pace: by joint draw and unit."""
+        series = self.estimates.series
+        return quantity(self.values, series.indicators[series.rates.index(self.rate)], name)
+
+    def chance_outside(self, name: str) -> FloatArray:
+        """By unit, the probability that its observed years do not show this quantity."""
+        return chance_outside(self.values, name, *self.edges)
+
+
+@dataclass(frozen=True, eq=False)
+class Common:
+    """The fitted common distribution of some units. `centre` and `scale` undo its standardising."""
+
+    units: Units
+    data: model.UnitDraws
+    centre: FloatArray
+    scale: FloatArray
+    tree: xr.DataTree
+    seed: int
+
+    @cached_property
+    def _resampled(self) -> tuple[IntArray, FloatArray]:
+        """For each joint draw, one of each unit's; and the effective number that each has."""
+        fitted = replace(self.units, at_most=joint_draws(len(self.units.places)))
+        count = len(fitted.values["start"])  # So that both kinds of joint draws can be combined.
+        flat = self.tree["posterior"].to_dataset().stack(sample=("chain", "draw"))
+        flat = flat.isel(sample=np.arange(count) * flat.sizes["sample"] // count)
+        flat = flat.transpose("sample", ...)
+        pairs = zip(flat["log_sd"].values, flat["dependence"].values, strict=True)
+        whitening = np.array([model.whitening_of(*pair) for pair in pairs])
+        flat["whitening"] = ("sample", "row", "column"), whitening
+        rng = np.random.default_rng(self.seed)
+        chosen = np.empty((count, len(self.units.places)), np.int64)
+        effective = np.empty(len(self.units.places))
+        for unit in range(len(effective)):
+            weights = model.draw_weights(self.data, flat, unit)
+            below = weights.cumsum(axis=1) < rng.uniform(size=(count, 1))
+            chosen[:, unit] = below[:, :-1].sum(axis=1)
+            effective[unit] = np.median(1 / (weights**2).sum(axis=1))
+        return chosen, effective
+
+    @property
+    def thinly_drawn(self) -> int:
+        return int((self._resampled[1] < FEWEST_EFFECTIVE_DRAWS).sum())
+
+    @property
+    def well_drawn(self) -> bool:
+        return self.thinly_drawn <= _THINLY_DRAWN_AT_MOST * len(self.units.places)
+
+    @cached_property
+    def reweighted(self) -> Units:
+        """The units' draws as if this distribution had been their prior."""
+        units, sound = self.units, self.well_drawn and model.has_converged(self.tree)
+        return Units(
+            units.estimates, units.rate, units.places, units.at_most, self._resampled[0], sound
+        )
+
+
+class Across:
+    """Answers for sets of a fit's units. Each set's model is sampled once."""
+
+    def __init__(
+        self,
+        estimates: Estimates,
+        log_priors: Callable[[], LogPriors],
+        pooled: bool,
+        seed: int,
+    ) -> None:
+        self._estimates, self._log_priors = estimates, log_priors
+        self._pooled, self._seed = pooled, seed
+        self._together: dict[tuple[str, tuple[int, ...]], Units] = {}
+
+    def as_fitted(self, rate: str, places: Sequence[int]) -> Units:
+        return Units(self._estimates, rate, np.array(places), joint_draws(len(places)))
+
+    def everyone(self, rate: str, places: Sequence[int]) -> Units:
+        """For all the units of the fit. A pooled fit has learnt their distribution already."""
+        return self.as_fitted(rate, places) if self._pooled else self.together(rate, places)
+
+    def together(self, rate: str, places: Sequence[int]) -> Units:
+        """The units under their own common distribution, if enough of them show it."""
+        key = rate, tuple(places)
+        if key not in self._together:
+            units = self.as_fitted(rate, places)
+            seen = (units.chance_outside("onset") < 0.5).sum()
+            if len(places) >= FEWEST_UNITS and seen >= min(FEWEST_UNITS, len(places) / 3):
+                units = self.common(rate, places, np.empty((len(places), 0))).reweighted
+            self._together[key] = units
+        return self._together[key]
+
+    def common(
+        self,
+        rate: str,
+        places: Sequence[int],
+        covariates: FloatArray,
+        date: str = "start",
+        level: str = "pre",
+    ) -> Common:
+        """`covariates` are standardised. `date` and `level` name the first and last coordinate."""
+        estimates, series = self._estimates, self._estimates.series
+        each = int(np.clip(_DRAWS_IN_ALL // len(places), _FEWEST_EACH, _MOST_EACH))
+        units = Units(estimates, rate, np.array(places), each)
+        indicator, values = series.indicators[series.rates.index(rate)], units.values
+        pace = np.maximum(units.draws("pace"), 1e-6 * indicator.size)
+        points = np.stack([values[date], np.log(pace), indicator.fitted_scale(values[level])])
+        centre, scale = points.mean(axis=(1, 2)), points.std(axis=(1, 2))
+        points = (points - centre[:, None, None]) / scale[:, None, None]
+
+        # Sliding a whole trend in time moves all its dates alike. So whichever date is the
+        # coordinate, the prior to take out is the start's; and for the pace it is the length's.
+        priors = self._log_priors()(estimates.posterior, each)
+        column = series.rates.index(rate)
+        log_prior = sum(
+            priors[name][:, units.places, column] for name in ("start", "length", level)
+        )
+        log_prior += np.log(values["length"])  # The densities are wanted in logarithms.
+        if indicator.log:
+            log_prior += np.log(values[level])
+        data = model.UnitDraws(
+            np.ascontiguousarray(points.transpose(2, 0, 1)),
+            np.ascontiguousarray((np.median(log_prior, axis=0) - log_prior).T),
+            np.column_stack([np.ones(len(places)), covariates]),
+        )
+        sampling = Sampling(min(_MODEL_DRAWS, estimates.posterior.sizes["draw"]), 4, self._seed)
+        return Common(units, data, centre, scale, model.sample(data, sampling), self._seed)
