@@ -16,6 +16,7 @@ _HOMES = {
     "BayesDemoWarning": "errors",
     "effective_fertility": "fertility.fitting",
     "mortality_projection_model": "fertility.fitting",
+    "project_population": "population.fitting",
     "Panel": "data",
     "read": "data",
     "bundled": "data",
@@ -58,6 +59,7 @@ __all__ = [
     "fit_contagion",
     "load",
     "mortality_projection_model",
+    "project_population",
     "published_dates",
     "read",
     "read_specification",
@@ -78,6 +80,7 @@ if TYPE_CHECKING:
     from bayes_demo.fertility.fitting import effective_fertility, mortality_projection_model
     from bayes_demo.inference.posterior import Posterior, write_report
     from bayes_demo.inference.priors import Prior
+    from bayes_demo.population.fitting import project_population
     from bayes_demo.structural.calibration.description import Parameter, StructuralModel, Target
     from bayes_demo.structural.calibration.fitting import calibrate, calibration_model, simulate
     from bayes_demo.transition.fitting import date_transitions, transition_model

@@ -47,6 +47,7 @@ FAMILIES = {
     "contagion": Family("contagion.fitting:fit_contagion", "contagion.fitting:restore"),
     "comparison": Family("comparison.fitting:compare_set", "comparison.fitting:restore"),
     "fertility": Family("fertility.fitting:effective_fertility", "fertility.fitting:restore"),
+    "population": Family("population.fitting:project_population", "population.fitting:restore"),
     "structural": Family(
         "structural.calibration.fitting:calibrate_own", "structural.calibration.fitting:restore"
     ),

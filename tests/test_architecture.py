@@ -9,7 +9,7 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "bayes_demo"
 BASE = {"errors", "files", "arrays", "compiling", "elementary", "__version__"}
 SHARED = BASE | {"data", "report", "demography", "inference"}
-FAMILIES = {"transition", "contagion", "fertility", "structural"}
+FAMILIES = {"transition", "contagion", "fertility", "population", "structural"}
 MAY_IMPORT = {
     **dict.fromkeys([*BASE, "data", "report"], BASE),
     "demography": BASE | {"data"},

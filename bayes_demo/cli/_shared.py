@@ -56,6 +56,29 @@ def add_country_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_region_option(parser: argparse.ArgumentParser, purpose: str) -> None:
+    parser.add_argument(
+        "--region",
+        dest="regions",
+        action="append",
+        metavar="NAME=A,B",
+        help=f"{purpose}; may be repeated",
+    )
+
+
+def regions_given(arguments: argparse.Namespace) -> dict[str, str] | None:
+    regions: dict[str, str] = {}
+    for text in arguments.regions or ():
+        name, _, members = (part.strip() for part in text.partition("="))
+        if not name or not members or name in regions:
+            raise InputError(
+                f"--region is {text!r}. Give a new name and its members, as in "
+                "--region Nordic=Sweden,Norway."
+            )
+        regions[name] = members
+    return regions or None
+
+
 class _Joined(argparse.Action):
     """`--country A --country B` means `--country A,B`."""
 

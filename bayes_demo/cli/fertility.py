@@ -4,7 +4,6 @@ import argparse
 from typing import Any
 
 from bayes_demo.cli import _shared
-from bayes_demo.errors import InputError
 
 _OPTIONS = (
     "countries", "regions", "survival", "projection", "ages", "working_ages", "approximate_tfr",
@@ -22,14 +21,8 @@ def register(commands: Any) -> None:
     )
     _shared.add_data_options(parser)
     _shared.add_country_option(parser)
+    _shared.add_region_option(parser, "also average these units by population")
     add = parser.add_argument
-    add(
-        "--region",
-        dest="regions",
-        action="append",
-        metavar="NAME=A,B",
-        help="also average these units by population; may be repeated",
-    )
     add("--survival", choices=["cohort", "period"], help="period uses the birth year's death rates")
     add(
         "--projection",
@@ -60,14 +53,5 @@ def ages(text: str) -> list[int]:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.regions:
-        written, arguments.regions = arguments.regions, {}
-        for text in written:
-            name, _, members = (part.strip() for part in text.partition("="))
-            if not name or not members or name in arguments.regions:
-                raise InputError(
-                    f"--region is {text!r}. Give a new name and its members, as in "
-                    "--region Nordic=Sweden,Norway."
-                )
-            arguments.regions[name] = members
+    arguments.regions = _shared.regions_given(arguments)
     return _shared.fit_and_write(arguments, "fertility", *_OPTIONS)

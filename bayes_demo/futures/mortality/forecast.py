@@ -81,8 +81,11 @@ def simulate(history: History, posterior: xr.Dataset, years: float, seed: Sequen
 
     # A unit with too short a record to have a volatility of its own gets one like the others'.
     volatility = p["volatility_spread"] * rng.standard_normal((units, draws))
-    fitted = history.usable_steps.any(axis=0)
-    volatility[fitted] = p.get("volatility", 0.0)
+    if "volatility" in posterior:
+        place = posterior.indexes["country"].get_indexer(pd.Index(history.codes))
+        volatility[place >= 0] = p["volatility"][place[place >= 0]]
+    else:
+        volatility[history.usable_steps.any(axis=0)] = 0.0
 
     # Those who start from the same period share shocks at every step.
     region, regions = pd.factorize(np.array(history.regions))

@@ -4,7 +4,7 @@ An index is the log of one sex's hazards summed over a band of ages. Sums are sa
 population has no deaths at some age, and they are the same for abridged and single-age tables.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,7 +58,10 @@ class History:
 
 
 def history_of(
-    schedules: Mapping[str, Schedule], regions: Mapping[str, str], oldest: int
+    schedules: Mapping[str, Schedule],
+    regions: Mapping[str, str],
+    oldest: int,
+    band_starts: Sequence[int] = _BAND_STARTS,
 ) -> History:
     """Each unit's last 75 years of `schedules`, which must hold observations only.
 
@@ -67,7 +70,7 @@ def history_of(
     recent = [s.keep(s.times > s.times[-1] - HISTORY_YEARS) for s in schedules.values()]
     spacings = [np.median(np.diff(s.times)) for s in recent if len(s.times) > 1]
     step = float(max(SHORTEST_STEP, np.median(spacings) if spacings else 0))
-    bands = np.array([*(start for start in _BAND_STARTS if start < oldest), oldest])
+    bands = np.array([*(start for start in band_starts if start < oldest), oldest])
     blocks = [_blocks(schedule, step, oldest) for schedule in recent]
 
     last_times = np.array([time for time, _, _ in blocks])

@@ -1,0 +1,1 @@
+"""Populations projected by age and sex."""
