@@ -10,7 +10,12 @@ from bayes_demo.errors import InputError
 from bayes_demo.files import PathLike
 from bayes_demo.inference import options, storage
 from bayes_demo.inference.posterior import Posterior
-from bayes_demo.inference.specification import keyword_arguments, read_toml
+from bayes_demo.inference.specification import (
+    READING,
+    keyword_arguments,
+    read_toml,
+    reading_arguments,
+)
 
 
 @dataclass(frozen=True)
@@ -81,9 +86,12 @@ def read_specification(path: PathLike, model: str | None = None) -> dict[str, An
     """A TOML file as keyword arguments: `date_transitions(panel, **read_specification(path))`.
 
     The file names its model with the key `model`. If `model` is given, the file must agree or
-    be silent.
+    be silent. Its table [read] is for `read(file, **read_specification(path, "read"))`.
     """
-    return parse_specification(read_toml(path), str(path), model)[1]
+    written = read_toml(path)
+    reading = reading_arguments(written, str(path))
+    written.pop(READING, None)
+    return reading if model == READING else parse_specification(written, str(path), model)[1]
 
 
 def parse_specification(

@@ -11,6 +11,22 @@ if TYPE_CHECKING:
     from bayes_demo.data import Panel
 
 SAMPLING_OPTIONS = ("seed", "draws", "chains", "interval", "workers", "scheduler")
+# The arguments of `read`, with the form and the meaning of each flag's value.
+_READING_OPTIONS = {
+    "indicator": ("[COLUMN=]NAME", "what the values are, such as cbr; none leaves a column out"),
+    "unit": ("COLUMN", "the places; or headings, or =NAME for all rows; may be repeated"),
+    "year": ("COLUMN", "the time; or headings, or =YEAR for all rows"),
+    "age": ("COLUMN", "the ages; or headings, or none"),
+    "sex": ("COLUMN", "the sexes; or =female for all rows, or none"),
+    "where": ("COLUMN=LABEL", "keep the rows with this label; may be repeated"),
+    "sheet": ("NAME", "the sheet of a workbook, by name or position"),
+    "header": ("ROWS", "the rows of headings, such as 3 or 3,4; or none"),
+    "skip": ("ROWS", "rows to leave out, such as 7 or 30-45"),
+    "missing": ("TEXT", "a word or number that stands for a gap; may be repeated"),
+    "scale": ("[COLUMN=]FACTOR", "multiply the values by this, whatever their heading says"),
+    "decimal": ("SIGN", "the decimal sign: a point or a comma"),
+    "encoding": ("NAME", "of a text file, such as cp1251"),
+}
 # Each takes a path, or else this word.
 _PATH_OPTIONS = {"spec": None, "shapes": None, "dates": "published", "world": "reference"}
 
@@ -38,12 +54,17 @@ def add_data_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "files", nargs="*", metavar="FILE", help="data files or folders (default: the bundled data)"
     )
-    parser.add_argument(
-        "--indicator",
-        action="append",
-        metavar="[FILE=]NAME",
-        help="what a file holds when it does not say, such as cbr",
+    add_reading_options(parser)
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "how to read the files",
+        "Columns go by heading or position; positions and rows count from 1. For one file or\n"
+        "sheet among several, put its name first: --unit a.csv=Ort. See also: bayes-demo inspect.",
     )
+    for name, (form, summary) in _READING_OPTIONS.items():
+        group.add_argument(f"--{name}", action="append", metavar=form, help=summary)
 
 
 def add_country_option(parser: argparse.ArgumentParser) -> None:
@@ -124,15 +145,33 @@ def check_paths(arguments: argparse.Namespace) -> None:
         output_folder(arguments)
 
 
+def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The specification's table [read]. A flag replaces the key of its name."""
+    from bayes_demo.inference.specification import read_toml, reading_arguments
+
+    written = reading_arguments(read_toml(arguments.spec), arguments.spec) if arguments.spec else {}
+    return written | given(arguments, *_READING_OPTIONS)
+
+
+def read_files(arguments: argparse.Namespace, needs: tuple[str, ...] | None) -> "Panel":
+    """The files as a panel. Any call that it offers is this command with other flags."""
+    from bayes_demo.data.readers.options import Needs, for_shell
+    from bayes_demo.data.reading import read_as_told
+
+    flags = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    add_reading_options(flags)
+    others = flags.parse_known_args(["bayes-demo", *arguments.words])[1]
+    command = " ".join(map(for_shell, others))
+    return read_as_told(arguments.files, reading_options(arguments), Needs(needs), command)
+
+
 def read_data(arguments: argparse.Namespace, needs: tuple[str, ...]) -> "Panel | None":
     """The files as a panel, or None for the bundled data."""
-    from bayes_demo.data import read
-
     if not arguments.files:
-        if arguments.indicator:
-            raise InputError("--indicator describes a file, but none is given. Add the FILE.")
+        for name in reading_options(arguments):
+            raise InputError(f"--{name} describes a file, but none is given. Add the FILE.")
         return None
-    panel = read(*arguments.files, indicator=arguments.indicator, needs=needs)
+    panel = read_files(arguments, needs)
     tell(panel.notes, arguments)
     return panel
 

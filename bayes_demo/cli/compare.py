@@ -31,7 +31,7 @@ def register(commands: Any) -> None:
         metavar="FILE",
         help="a file or folder to fit specifications to; repeat for more (default: bundled data)",
     )
-    add("--indicator", action="append", metavar="[FILE=]NAME", help="what a data file holds")
+    _shared.add_reading_options(parser)
     _shared.add_country_option(parser)
     add(
         "--set",
@@ -75,9 +75,10 @@ def run(arguments: argparse.Namespace) -> int:
     from bayes_demo.families import FAMILIES
 
     out = _outputs.output_folder(arguments)
-    # Without --indicator, each model takes what it needs from the files.
+    # Without options for reading, each model takes what it needs from the files.
     needs = tuple(need for family in FAMILIES.values() for need in family.needs)
-    data = _shared.read_data(arguments, needs) if arguments.indicator else arguments.files
+    is_told = _shared.reading_options(arguments)
+    data = _shared.read_data(arguments, needs) if is_told else arguments.files
     result = compare(
         models,
         data=data,

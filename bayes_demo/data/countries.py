@@ -7,68 +7,13 @@ fuzzy: a near miss is how Niger becomes Nigeria.
 import re
 import unicodedata
 from functools import cache, lru_cache
-from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
-ASSETS = Path(__file__).parent / "assets"
+from bayes_demo.data.lexicon import ASSETS, LISTS, WORDS, is_one, pattern
+
 WORLD = "WLD"
-
-_FILLERS = {"the", "of", "and", "s"}
-_ABBREVIATIONS = {
-    "st": "saint",
-    "rep": "republic",
-    "dem": "democratic",
-    "fed": "federated",
-    "sts": "states",
-    "is": "islands",
-    "isl": "islands",
-    "peoples": "people",
-}
-
-# Codes that publishers use beside or in place of ISO's current ones.
-_OTHER_CODES = {
-    "ADO": "AND", "IMY": "IMN", "KSV": "XKX", "KOS": "XKX", "OWID_KOS": "XKX", "ROM": "ROU",
-    "TMP": "TLS", "WBG": "PSE", "ZAR": "COD", "OWID_CIS": "CHI", "OWID_USS": "SUN",
-    "OWID_CZS": "CSK", "OWID_YGS": "YUG", "OWID_GDR": "DDR", "OWID_SRM": "SCG",
-    "UK": "GBR", "EL": "GRC",
-}  # fmt: skip
-
-# Countries that share their name with a province, county or town.
-_SHARED_NAMES = {
-    "georgia", "luxembourg", "jersey", "niger", "mexico", "macedonia", "guatemala", "panama",
-    "lebanon", "jordan", "holland", "salvador", "congo", "azerbaijan", "moldavia", "mali",
-    "granada", "guadalupe", "luxemburg", "luxemburgo", "georgie", "georgien", "mexiko", "mexique",
-}  # fmt: skip
-
-_WORLD_BANK_AGGREGATES = frozenset(
-    """AFE AFW ARB CEB CSS EAP EAR EAS ECA ECS EMU EUU FCS HIC HPC IBD IBT IDA IDB IDX INX LAC
-    LCN LDC LIC LMC LMY LTE MEA MIC MNA NAC NOC OEC OED OSS PRE PSS PST SAS SSA SSF SST TEA TEC
-    TLA TMN TSA TSS UMC""".split()  # noqa: SIM905
-)
-_COMPASS = r"((north|south|east|west)(ern)? ?|central |middle |sub saharan |latin |and )*"
-_AGGREGATE = re.compile(
-    rf"^{_COMPASS}(africa|asia|americas?|europe|oceania|caribbean)\b"
-    r"|\b(low|middle|high) income\b|\b(countries|regions|small( island developing)? states)\b"
-    r"|^(eu|ea|eea) ?\d*( \d{4})?$|^(efta|oecd|ida|ibrd|euro area|european union|arab world)\b"
-    r"|^european (economic area|free trade association)\b"
-    r"|^(melanesia|polynesia|middle east|australia (and )?new zealand|not classified)\b"
-    r"|demographic dividend|^fragile and conflict| (un|wb|sdg|mpd|who)$"
-)
-_M49_REGIONS = frozenset({
-    1, 2, 5, 9, 11, 13, 14, 15, 17, 18, 19, 21, 29, 30, 34, 35, 39, 53, 54, 57, 61, 62, 142, 143,
-    145, 150, 151, 154, 155, 199, 202, 419, 432, 513, 722, 747, 753,
-})  # fmt: skip
-_WORLD = re.compile(r"(the )?world( total)?|wld|owid wrl|global|total all countries or areas")
-_TOTAL = re.compile(
-    r"(\d+ )?((total[est]?|totaal|insgesamt|both|amb[oa]s|bada|begge|beide|yhteensa|ogołem)( .*)?"
-    r"|grand total|sub ?total|tot|sum|summe|summa|average|mean|gesamt|zusammen|ensemble|razem|alls"
-    r"|i alt|samtliga|all[ae]?|tous|tod[oa]s|tutti|whole country|(hela )?riket|hel[ae] landet"
-    r"|koko maa|france entiere|(todas las edades|tous ages|alle aldre|sukupuolet yhteensa)"
-    r"|all (ages|years|months|sexes|persons|causes|races|origins|areas|regions|states|provinces)"
-    r"( .*)?)"
-)
 
 
 class Match(NamedTuple):
@@ -86,8 +31,8 @@ def plain_words(text: str) -> str:
 
 def name_key(name: str) -> str:
     """The same for "Korea, Rep." and "the Republic of Korea"."""
-    words = (_ABBREVIATIONS.get(word, word) for word in plain_words(name).split())
-    return " ".join(sorted(word for word in words if word not in _FILLERS))
+    words = (WORDS["abbreviations"].get(word, word) for word in plain_words(name).split())
+    return " ".join(sorted(word for word in words if word not in LISTS["name_fillers"]))
 
 
 @cache
@@ -107,7 +52,7 @@ def country_table() -> pd.DataFrame:
 def _by_name() -> dict[str, Match]:
     names = pd.read_csv(ASSETS / "country_names.csv", keep_default_na=False)
     return {
-        key: Match(code, language == "en" and key not in _SHARED_NAMES)
+        key: Match(code, language == "en" and key not in LISTS["shared_names"])
         for key, code, language in zip(
             map(name_key, names["name"]), names["code"], names["language"], strict=True
         )
@@ -117,7 +62,7 @@ def _by_name() -> dict[str, Match]:
 @cache
 def _by_code() -> dict[str, Match]:
     table = country_table()
-    codes = {code: code for code in table.index} | _OTHER_CODES
+    codes = {code: code for code in table.index} | WORDS["other_codes"]
     for column in ("alpha2", "numeric"):
         codes |= {short: code for code, short in table[column].items() if short}
     return {
@@ -136,25 +81,26 @@ def find_country(label: str) -> Match | None:
 
 def is_shared_name(label: str) -> bool:
     """Whether a country's name is also that of a province, county or town."""
-    return name_key(label) in _SHARED_NAMES
+    return name_key(label) in LISTS["shared_names"]
 
 
 def is_un_region(label: str) -> bool:
     """Whether the UN gives this number to a group of countries."""
-    return label.isdecimal() and (int(label) >= 900 or int(label) in _M49_REGIONS)
+    return label.isdecimal() and (int(label) >= 900 or int(label) in LISTS["un_regions"])
 
 
 def is_world(label: str) -> bool:
-    return bool(_WORLD.fullmatch(plain_words(label)))
+    return is_one("world", plain_words(label))
 
 
 def is_total(label: str) -> bool:
-    return bool(_TOTAL.fullmatch(plain_words(label)))
+    return bool(pattern("total", r"(\d+ )?{}").fullmatch(plain_words(label)))
 
 
 def is_aggregate(label: str) -> bool:
     """Whether a label that is not a country's names a group of countries."""
-    return label in _WORLD_BANK_AGGREGATES or bool(_AGGREGATE.search(plain_words(label)))
+    is_coded = label in LISTS["world_bank_aggregates"]
+    return is_coded or bool(pattern("aggregate").search(plain_words(label)))
 
 
 def describe_units(units: pd.DataFrame) -> pd.DataFrame:

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_demo.arrays import BoolArray
-from bayes_demo.data import limits, rates
+from bayes_demo.data import limits, rates, reconstructed
 from bayes_demo.data.panel import RATES, Panel, with_note
 from bayes_demo.data.phrases import counted, listing
 from bayes_demo.data.readers.options import Needs
@@ -256,7 +256,7 @@ class _Merger:
     def _choose(self, name: str, candidates: list[Series]) -> pd.DataFrame:
         taken: list[tuple[Series, pd.DataFrame]] = []
         extents: list[_Extent] = []
-        for series in _ranked(candidates):
+        for series in _reconstructed_last(_ranked(candidates)):
             codes = series.values["code"].astype("category").array
             unit = self.codes.get_indexer(codes.categories)[codes.codes]
             values = series.values.drop(columns="code").assign(unit=unit)
@@ -346,6 +346,21 @@ def _ranked(candidates: list[Series]) -> list[Series]:
         place = first_of_folder.setdefault(series.folder, position)
         keys.append((place, -record, -len(series.values)))
     return [candidates[i] for i in sorted(range(len(keys)), key=keys.__getitem__)]
+
+
+def _reconstructed_last(ranked: list[Series]) -> list[Series]:
+    """Reconstructed values only fill what every file's observations leave empty."""
+    observed, computed = [], []
+    for series in ranked:
+        values = series.values
+        marked = values["source"].isin([reconstructed.SOURCE]) if "source" in values else None
+        if len(ranked) == 1 or marked is None or not marked.any():
+            observed.append(series)
+            continue
+        computed.append(replace(series, values=values[marked]))
+        if not marked.all():
+            observed.append(replace(series, values=values[~marked]))
+    return observed + computed
 
 
 def _merge_tables(pieces: list[Piece], needs: Needs, notes: list[str]) -> dict[str, pd.DataFrame]:

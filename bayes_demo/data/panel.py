@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_demo.data import countries as gazetteer
+from bayes_demo.data.lexicon import INDICATORS
 from bayes_demo.data.phrases import counted, listing, quoted
 from bayes_demo.errors import InputError
 
 RATES = ("cbr", "cdr")
-NEVER_NEGATIVE = (*RATES, "population", "gdp_per_head", "births", "deaths")
+_THE_SAME = "The same, spelt out:"
 
 _SUPPLY = {
     "cbr": "a column cbr (births per 1,000 people), or births with a population",
@@ -35,7 +36,7 @@ class Panel:
     copies, and `select` returns a new panel.
     """
 
-    __slots__ = ("_credits", "_frame", "_notes", "_tables", "_units")
+    __slots__ = ("_call", "_credits", "_frame", "_notes", "_roles", "_tables", "_units")
 
     def __init__(
         self,
@@ -50,6 +51,8 @@ class Panel:
         self._tables = {name: table.copy(deep=False) for name, table in (tables or {}).items()}
         self._notes = tuple(dict.fromkeys(notes))
         self._credits = tuple(dict.fromkeys(credits))
+        self._roles: list[tuple[str, str, str]] = []  # of a panel as it was read
+        self._call = ""
 
         # Pairs and attributes describe units; only data over time make one part of the panel.
         dated = [table for table in (self._frame, *self._tables.values()) if "year" in table]
@@ -165,28 +168,42 @@ class Panel:
             raise InputError("No country was named. Name one, or leave the option out for all.")
         return codes
 
-    def _coverage(self) -> pd.DataFrame:
+    def _overview(self) -> list[pd.DataFrame]:
+        """The column behind each role, and the extent of each indicator and table."""
         rows = []
         for name in self.indicators:
-            seen = self._frame.loc[self._frame[name].notna(), ["code", "year"]]
-            years = f"{seen['year'].min():g}-{seen['year'].max():g}" if len(seen) else ""
-            rows.append((name, seen["code"].nunique(), years, len(seen)))
-        return pd.DataFrame(rows, columns=["indicator", "units", "years", "values"])
+            seen = self._frame.loc[self._frame[name].notna(), ["code", "year", name]]
+            rows.append((name, *_extent(seen), f"{seen[name].min():.6g} to {seen[name].max():.6g}"))
+        rows += [(name, *_extent(t), "") for name, t in self._tables.items() if "year" in t]
+        roles = pd.DataFrame(self._roles, columns=["table", "role", "taken from"])
+        roles["table"] = roles["table"].mask(roles["table"].duplicated(), "")
+        extents = pd.DataFrame(rows, columns=["indicator", "units", "years", "values", "range"])
+        return [table for table in (roles, extents) if len(table)]
 
     def _headline(self) -> str:
         tables = f"; tables: {', '.join(self._tables)}" if self._tables else ""
         return f"Panel of {counted(len(self._units), 'unit')}{tables}"
 
+    def _sentences(self) -> list[str]:
+        names = [f"Units: {listing(self._units['name'], 8)}."] if len(self._units) else []
+        return [*names, *self._notes]
+
     def __repr__(self) -> str:
-        coverage = [self._coverage().to_string(index=False)] if self.indicators else []
-        return "\n".join([self._headline(), *coverage, *self._notes])
+        tables = [table.to_string(index=False) for table in self._overview()]
+        call = [f"{_THE_SAME}\n  {self._call}"] if self._call else []
+        return "\n\n".join([self._headline(), *tables, "\n".join(self._sentences()), *call])
 
     def _repr_html_(self) -> str:
-        sentences = "".join(f"<li>{html.escape(s)}</li>" for s in self._notes + self._credits)
-        return (
-            f"<div><strong>{html.escape(self._headline())}</strong>"
-            f"{self._coverage().to_html(index=False, border=0)}<ul>{sentences}</ul></div>"
-        )
+        tables = "".join(table.to_html(index=False, border=0) for table in self._overview())
+        items = "".join(f"<li>{html.escape(s)}</li>" for s in (*self._sentences(), *self._credits))
+        call = f"<p>{_THE_SAME} <code>{html.escape(self._call)}</code></p>" if self._call else ""
+        headline = f"<strong>{html.escape(self._headline())}</strong>"
+        return f"<div>{headline}{tables}<ul>{items}</ul>{call}</div>"
+
+
+def _extent(table: pd.DataFrame) -> tuple[int, str, int]:
+    years = f"{table['year'].min():g}-{table['year'].max():g}" if len(table) else ""
+    return table["code"].nunique(), years, len(table)
 
 
 def with_note(panel: Panel, note: str) -> Panel:
@@ -194,6 +211,13 @@ def with_note(panel: Panel, note: str) -> Panel:
     noted = copy.copy(panel)
     noted._notes = tuple(dict.fromkeys([*panel.notes, note]))
     return noted
+
+
+def with_account(panel: Panel, roles: list[tuple[str, str, str]], call: str) -> Panel:
+    """The same panel, showing each table's roles and columns, and the call that says them."""
+    shown = copy.copy(panel)
+    shown._roles, shown._call = roles, call
+    return shown
 
 
 class _UnitFinder:
@@ -276,7 +300,12 @@ def _validated(frame: pd.DataFrame) -> pd.DataFrame:
         "appears twice": repeated,
     }
     faults |= {f"has an infinite {name}": np.isinf(frame[name]) for name in indicators}
-    faults |= {f"has a negative {n}": frame[n] < 0 for n in indicators if n in NEVER_NEGATIVE}
+    for name in (name for name in indicators if name in INDICATORS):
+        limits, column = INDICATORS[name], frame[name]
+        faults[f"has a negative {name}"] = column < 0
+        is_gap = (column == 0) & (limits.get("zero") == "impossible")
+        is_high = column > limits.get("highest", np.inf)
+        faults[f"has an impossible {name}, which is in {limits['unit']}"] = is_gap | is_high
     for fault, rows in faults.items():
         if rows.any():
             row = frame[rows].iloc[0]

@@ -31,11 +31,13 @@ def crude_rate(rate: str, counts: Series, people: Series) -> tuple[Series, str] 
     usual = values.groupby("code", observed=True)["value"].median()
     odd = usual[(usual > 0) & ~usual.between(*_BELIEVABLE)]
     if len(odd):
+        power = round(np.log10(odd.iloc[0] / 20) / 3)
+        small = people if odd.iloc[0] > _BELIEVABLE[1] else counts
         raise InputError(
             f"{files}: {counts.name} over {people.name} gives {odd.index[0]} a {rate} of about "
-            f"{odd.iloc[0]:.3g} per 1,000. If a column is in thousands, say so in its heading, as "
-            f"in 'population (thousands)'; if {counts.name} are already rates, add --indicator "
-            f"{counts.name}={rate}."
+            f"{odd.iloc[0]:.3g} per 1,000. If {counts.name} are already rates, name them {rate}. "
+            f"If {small.name} is in thousands or millions:"
+            + small.told.offer(scale={small.name: small.scale * 1000.0 ** max(1, abs(power))})
         )
     note = f"{files}: {rate} is {counts.name} per 1,000 of {people.name}"
     if interpolated:

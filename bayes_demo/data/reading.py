@@ -1,8 +1,9 @@
 """`read`: any number of files, folders and DataFrames in, one panel out."""
 
 import difflib
+import json
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -12,14 +13,15 @@ import pandas as pd
 
 from bayes_demo.data import limits
 from bayes_demo.data.merge import merge
-from bayes_demo.data.panel import Panel, with_note
+from bayes_demo.data.panel import Panel, with_account, with_note
 from bayes_demo.data.phrases import listing
 from bayes_demo.data.rates import ingredients_used
 from bayes_demo.data.readers import containers
 from bayes_demo.data.readers.containers import Opener
-from bayes_demo.data.readers.interpret import interpret
-from bayes_demo.data.readers.options import Declarations, IndicatorOption, Needs
-from bayes_demo.data.readers.sheet import NotATableError, Piece, Series
+from bayes_demo.data.readers.guessing.proposal import propose, spell_out
+from bayes_demo.data.readers.options import Needs, Option, Request, Told, texts_of
+from bayes_demo.data.readers.reader import carry_out
+from bayes_demo.data.readers.sheet import NotATableError, Piece, Series, Sheet
 from bayes_demo.data.readers.vocabulary import meaning_of
 from bayes_demo.errors import InputError
 from bayes_demo.files import PathLike
@@ -28,59 +30,115 @@ type Source = PathLike | pd.DataFrame | Panel
 
 
 def read(
-    *sources: Source, indicator: IndicatorOption = None, needs: Iterable[str] | None = None
+    *sources: Source,
+    indicator: Option = None,
+    unit: Option = None,
+    year: Option = None,
+    age: Option = None,
+    sex: Option = None,
+    where: Option = None,
+    sheet: Option = None,
+    header: Option = (),
+    skip: Option = None,
+    missing: Option = None,
+    scale: Option = None,
+    decimal: Option = None,
+    encoding: Option = None,
+    needs: Iterable[str] | None = None,
 ) -> Panel:
-    """Read files, folders, DataFrames or panels, as they are, into one panel.
+    """Read files, folders, DataFrames or panels into one panel. Where they overlap, the first wins.
+
+    What the options leave unsaid is guessed, and the panel shows how. Columns go by their heading
+    or position; positions and rows count from 1. To speak of one file or sheet among several,
+    put its name first: `unit={"a.csv": "Ort"}`.
 
     Parameters
     ----------
-    sources
-        Publishers' downloads, or any long or wide table in CSV, text, Excel, Stata or Parquet,
-        zipped or not. Where they overlap, the first one wins.
     indicator
-        What a file holds, if it does not say: "cbr", or "FILE=cbr" among several files, or
-        "COLUMN=cbr" for a heading that is not understood. A list or a dict gives several.
+        What the values are: "cbr", or {"COLUMN": "cbr"}. The name "none" leaves a column out.
+    unit, year, age, sex
+        The column that gives each, "headings" in a wide table, "=Sweden" for one value in every
+        row, or "none". A unit may take several columns, and a year two.
+    where
+        The rows to keep: {"COLUMN": label or labels}.
+    sheet, header, skip
+        The sheets to read; the row or rows of headings, or None; rows to leave out, such as "7-9".
+    missing
+        Words or numbers that stand for a gap.
+    scale
+        What to multiply the values by, whatever their heading says: 1000, or {"imr": 1000}.
+    decimal, encoding
+        The decimal sign, and the encoding of a text file, such as "cp1251".
     needs
-        The indicators, tables and other columns to take from folders and archives. By default,
-        all of them.
-
-    Returns
-    -------
-    Panel
-        Its `notes` say what was read from where, and what was left out.
+        The indicators, tables and other columns to take from folders and archives (default: all).
     """
+    options = {"indicator": indicator, "unit": unit, "year": year, "age": age, "sex": sex}
+    options |= {"where": where, "sheet": sheet, "skip": skip, "missing": missing, "scale": scale}
+    options |= {"decimal": decimal, "encoding": encoding}
+    given = {name: value for name, value in options.items() if value is not None}
     flat = [s for item in sources for s in (item if isinstance(item, list | tuple) else [item])]
-    if not flat:
-        raise InputError("Nothing to read. Name a file or a folder, or use bundled().")
-    if len(flat) == 1 and isinstance(flat[0], Panel) and not indicator:
-        return flat[0]
+    return read_as_told(flat, given | {"header": header}, Needs(needs))
 
-    reader = _Reader(Declarations(indicator), Needs(needs))
-    for position, source in enumerate(flat):
+
+def read_as_told(
+    sources: Sequence[Source], options: Mapping[str, Option], needs: Needs, command: str = ""
+) -> Panel:
+    """`read`. With a `command`, the calls that it offers are that command with flags."""
+    given = {name: texts for name, value in options.items() if (texts := texts_of(value))}
+    if not sources:
+        raise InputError("Nothing to read. Name a file or a folder, or use bundled().")
+    if len(sources) == 1 and isinstance(sources[0], Panel) and not given:
+        return sources[0]
+    alone = len(sources) == 1
+    paths = [str(s) if isinstance(s, str | os.PathLike) else "" for s in sources]
+    arguments = [
+        json.dumps(path, ensure_ascii=False) if path else "data" if alone else f"data{i}"
+        for i, path in enumerate(paths, 1)
+    ]
+    arguments += [f"needs={json.dumps(sorted(needs.names))}"] if needs.names else []
+    request = Request(given, arguments, command, paths)
+    reader = _Reader(needs)
+    for position, source in enumerate(sources):
+        told = Told(request, path=paths[position], alone=alone)
         if isinstance(source, Panel):
             reader.pieces.append(_as_piece(source, f"panel {position + 1}"))
         elif isinstance(source, pd.DataFrame | pd.Series):
-            name = "DataFrame" if len(flat) == 1 else f"DataFrame {position + 1}"
-            reader.add(name, [partial(containers.from_frame, name, pd.DataFrame(source))])
+            told = replace(told, file="DataFrame" if alone else f"DataFrame {position + 1}")
+            reader.add(told.file, [partial(containers.from_frame, told, pd.DataFrame(source))])
         elif (path := existing_path(source)).is_dir():
-            reader.add(str(path), reader.open_folder(path), folder=position)
+            reader.add(str(path), reader.open_folder(path, replace(told, alone=False)), position)
         else:
-            reader.add(path.name, containers.open_file(path))
-    reader.declared.check_all_used()
-    panel = merge(reader.pieces, reader.needs, reader.skipped)
-    if reader.needs.names and not len(panel.frame) and not panel.tables:
+            reader.add(path.name, containers.open_file(path, told))
+    request.check_used()
+    panel = merge(reader.pieces, needs, reader.skipped)
+    if needs.names and not len(panel.frame) and not panel.tables:
         with suppress(InputError):  # so that the command can say what the data do hold
-            return naming_unused(read(*flat, indicator=indicator), reader.needs.names)
-    if idle := [n for n in reader.declared.waiting if meaning_of(n).name not in panel.indicators]:
+            return naming_unused(read_as_told(sources, given, Needs(), command), needs.names)
+    for name in (n for n in request.waiting if meaning_of(n).name not in panel.indicators):
+        columns = [
+            heading for heading in request.met if meaning_of(heading).name in panel.indicators
+        ]
         raise InputError(
-            f"--indicator {idle[0]} fits no file: the data already hold "
-            f"{listing([*panel.indicators, *panel.tables])}. To rename one of them, use "
-            f"--indicator COLUMN={idle[0]}."
+            f"The indicator {name} fits no file: the data already hold "
+            f"{listing([*panel.indicators, *panel.tables])}. To rename one, name its column:\n  "
+            + request.mended("indicator", name, *[f"{heading}={name}" for heading in columns][:1])
         )
     if not len(panel.frame) and not panel.tables:
-        sought = f" for {listing(sorted(reader.needs.names))}" if reader.needs.names else ""
+        sought = f" for {listing(sorted(needs.names))}" if needs.names else ""
         raise InputError(f"The data yield no values{sought}. {' '.join(panel.notes[:6])}")
-    return naming_unused(panel, reader.needs.names or ())
+    if given:
+        panel = with_note(panel, f"Read as told: {request.call(given)}")
+    return naming_unused(_accounted(panel, request, reader.pieces), needs.names or ())
+
+
+def _accounted(panel: Panel, request: Request, pieces: list[Piece]) -> Panel:
+    """The panel, with the column behind each role and the call that leaves these to no guess."""
+    pieces = [piece for piece in pieces if piece.series or piece.tables or piece.projections]
+    options = dict(request.given)
+    for piece in pieces:
+        options |= {name: [*options.get(name, ()), *said] for name, said in piece.guessed.items()}
+    roles = [(p.label, role, column) for p in pieces for role, column in p.account.items()]
+    return with_account(panel, roles, request.call(options))
 
 
 def naming_unused(panel: Panel, needs: Iterable[str]) -> Panel:
@@ -94,8 +152,8 @@ def naming_unused(panel: Panel, needs: Iterable[str]) -> Panel:
 
 
 class _Reader:
-    def __init__(self, declared: Declarations, needs: Needs) -> None:
-        self.declared, self.needs = declared, needs
+    def __init__(self, needs: Needs) -> None:
+        self.needs = needs
         self.pieces: list[Piece] = []
         self.skipped: list[str] = []
         self._names: set[str] = set()
@@ -106,32 +164,39 @@ class _Reader:
         for opener in openers:
             try:
                 sheet = opener()
-                among_others = folder is not None or not name.startswith(sheet.file)
-                piece = interpret(sheet, self.declared, self.needs, only_needed=among_others)
+                file = sheet.told.file
+                piece = self._read(sheet, folder is not None or not name.startswith(file))
             except NotATableError as refusal:
                 refusals.append(refusal)
                 continue
-            # Namesakes from different folders are different sources.
-            file = (
-                sheet.file
-                if sheet.file not in self._names
-                else f"{sheet.file} ({len(self.pieces) + 1})"
-            )
+            names.add(file)
+            if file in self._names:  # namesakes from different folders are different sources
+                file = f"{file} ({len(self.pieces) + 1})"
             for series in (*piece.series, *piece.projections):
                 series.folder, series.file = folder, file
             piece.in_folder = folder is not None
-            names.add(sheet.file)
             pieces.append(piece)
         if not pieces:
             raise InputError(
-                " ".join(map(str, refusals[:3]))
+                "\n".join(map(str, refusals[:3]))
                 or f"{name} holds no CSV, text, Excel, Stata or Parquet table. Name one that does."
             )
         self.pieces += pieces
         self._names |= names
         self.skipped += [f"Skipped: {refusal}" for refusal in refusals]
 
-    def open_folder(self, folder: Path) -> Iterator[Opener]:
+    def _read(self, sheet: Sheet, among_others: bool) -> Piece:
+        """Guessing proposes a description, and the reader carries it out."""
+        wanted = self.needs if among_others else Needs()
+        description = propose(sheet, self.needs, wanted)
+        piece = carry_out(sheet, description, self.needs, wanted)
+        if not (among_others or piece.series or piece.projections or piece.tables):
+            why = " ".join(note for note in sheet.notes if "left out" in note.lower())
+            raise sheet.refusal(f"yields no values. {why or 'Check its headings.'}")
+        spell_out(sheet, description, piece)
+        return piece
+
+    def open_folder(self, folder: Path, told: Told) -> Iterator[Opener]:
         is_ddf = (folder / "ddf--concepts.csv").exists()
         try:
             paths = sorted(folder.rglob("ddf--datapoints*") if is_ddf else folder.iterdir())
@@ -143,7 +208,7 @@ class _Reader:
         for path in paths:
             if path.is_file() and containers.may_hold_data(path):
                 try:
-                    yield from containers.open_file(path)
+                    yield from containers.open_file(path, told)
                 except NotATableError as refusal:
                     self.skipped.append(f"Skipped: {refusal}")
 

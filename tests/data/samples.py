@@ -5,6 +5,8 @@ import zipfile
 
 import pandas as pd
 
+import bayes_demo as bd
+
 CLEAN = """\
 country,year,cbr,cdr
 Côte d'Ivoire,1950,52.5,30.125
@@ -31,6 +33,19 @@ def clean_frame():
 def values(panel, indicator):
     """{(code, year): value} for the values that are there."""
     return panel.frame.set_index(["code", "year"])[indicator].dropna().to_dict()
+
+
+def paste(shown):
+    """Run the call with which a refusal or a panel ends."""
+    return eval(str(shown).splitlines()[-1], {"bd": bd})
+
+
+def followed(path):
+    """The panel of a file, by itself or by the one call that its refusal offers."""
+    try:
+        return bd.read(path)
+    except bd.InputError as refusal:
+        return paste(refusal)
 
 
 def zipped(files):

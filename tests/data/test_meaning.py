@@ -180,7 +180,7 @@ WIDE = "country,1950,1960\nChad,45.5,46\n"
 
 def test_a_file_that_does_not_say_what_it_holds(write):
     first, second = write(WIDE, "births.csv"), write(WIDE.replace("4", "2"), "other.csv")
-    with pytest.raises(InputError, match=r'--indicator "births.csv=cbr"'):
+    with pytest.raises(InputError, match=r'births.csv does not say(.|\n)*indicator="cbr"\)$'):
         read(first)
     with pytest.raises(InputError, match=r"other.csv does not say"):
         read(first, second, indicator="cbr")

@@ -114,3 +114,13 @@ def test_reading_a_panels_own_frame_changes_nothing(write):
 def test_an_empty_folder(tmp_path):
     with pytest.raises(InputError, match="holds no CSV"):
         read(tmp_path)
+
+
+def test_a_users_death_rate_wins_over_a_reconstructed_one_in_either_order():
+    own = DataFrame({"country": ["Sweden"], "year": 1900, "cdr": 17.5})
+    sweden = bundled().select("SWE")
+    for panel in (read(sweden, own), read(own, sweden)):
+        rows = panel.frame.set_index("year")
+        assert rows.loc[1900, "cdr"] == 17.5
+        assert rows["cdr_se"].isna()[1900]
+        assert rows.loc[1901, "cdr_source"] == "reconstructed"

@@ -105,7 +105,8 @@ def test_the_bundled_panel():
 
 def test_the_bundled_rates_are_close_to_the_uns(reference_data):
     published = read(reference_data / "tidy/wpp2024_annual.csv").frame.set_index(["code", "year"])
-    errors = (bundled().frame.set_index(["code", "year"]) - published)[["cbr", "cdr"]].abs()
+    observed = observed_only(bundled()).frame.set_index(["code", "year"])
+    errors = (observed - published)[["cbr", "cdr"]].abs()
     assert (errors.median() < 0.35).all()
     assert (errors.quantile(0.95) < 2).all()
 

@@ -11,21 +11,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayes_demo.arrays import BoolArray, FloatArray, IntArray
+from bayes_demo.data.lexicon import LISTS, pattern
 
-MISSING = (
-    "", ".", "..", "...", "…", ":", "-", "--", "---", "\u2013", "\u2014", "\u2212", "?", "x", "*",
-    "na", "n/a", "n.a.", "n.a", "n.d.", "nd", "nan", "<na>", "null", "none", "nil", "missing",
-    "unknown", "no data", "not available", "#n/a", "#na", "#nv", "#div/0!", "#value!", "\\n",
-    "....", ".....", "......", "/", "not applicable", "suppressed", "unreliable", "[x]", "[z]",
-)  # fmt: skip
-
+MISSING = LISTS["missing"]
 _INVISIBLE = "[\u200b-\u200f\u2060\ufeff\u00ad]"
-_FOOTNOTE = (
-    r"\*+|[†‡§¹²³⁰⁴-⁹⁽⁾]+|\[(?:(?i:note|footnote|fn|nb|n) ?)?\w{1,3}\]|\[citation needed\]"
-    r"|\((?i:\*+|[1-9]\d?|[a-eg-ln-s]|prov\.?|(?:provisional|preliminary|revised|unreliable)[a-z ]*"
-    r"|est\.?|estimated?)\)"
-)
-_FOOTNOTES = re.compile(rf"(?:\s*(?:{_FOOTNOTE}))+$|^[*†]+")
+_FOOTNOTE = pattern("footnote").pattern
+_FOOTNOTES = re.compile(rf"(?:\s*(?:{_FOOTNOTE}))+$|^[*†]+|^\([a-z]\) ")
 _UNMARKED = re.compile(r"[A-Za-z0-9._-]+( [A-Za-z0-9._-]+)*")
 _RANGE = "\\[[\\d.]+ ?[-\u2013] ?[\\d.]+\\]"
 # What may follow a number: also offices' flags, the per mille sign, and an interval.
@@ -34,6 +25,8 @@ _MARKS = (
 )
 _PLAIN = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # East Asian keyboards
+_WORDED = re.compile(r"[^\d:]*[^\W\d]|\d+[ .:-]+[^\W\da-z][^\W\d]{2}|\d+ [^\W\d]{4}")
+_SAMPLED_ROWS, _SAMPLED_LABELS = 2000, 100
 _SUFFIXES = {"k": 1e3, "M": 1e6, "B": 1e9}  # Gapminder writes 12.3k
 
 
@@ -94,12 +87,41 @@ def is_blank(text: str) -> bool:
     return text.lower() in MISSING or without_marks(text).lower() in MISSING
 
 
+def sample(column: pd.Series) -> list[str]:
+    """Some of the distinct cells. The first rows catch labels that alternate with the stride."""
+    rows = np.arange(len(column))
+    rows = np.union1d(rows[:100], rows[:: max(1, len(rows) // _SAMPLED_ROWS)])
+    cells = column.take(rows).unique()
+    texts = map(as_text, cells[:: max(1, len(cells) // _SAMPLED_LABELS)].tolist())
+    return [text for text in texts if not is_blank(text)]
+
+
+def filled_cells(cells: pd.DataFrame) -> pd.Series:
+    return (cells.notna() & (cells != "")).sum(axis="columns")
+
+
+def most(texts: list[str], test: Callable[[str], object]) -> bool:
+    return 2 * sum(bool(test(text)) for text in texts) > len(texts)
+
+
+def is_text(column: pd.Series) -> bool:
+    """Whether most cells are words, perhaps after a code as in "02 Albacete"."""
+    if pd.api.types.is_numeric_dtype(column) and column.dtype != bool:
+        return False
+    return most(sample(column), lambda text: _WORDED.match(without_marks(text)))
+
+
+def has_value(column: pd.Series) -> BoolArray:
+    filled = ~column.str.lower().isin(MISSING) if column.dtype == "str" else column.notna()
+    return filled.to_numpy()
+
+
 def decimal_sign(cells: pd.Series, never_grouped: bool = False) -> str:
     """The decimal sign that these cells prove, or "" if they prove neither or both."""
     if pd.api.types.is_numeric_dtype(cells):
         return ""
     patterns = (r"\d+\.\d", r"\d+,\d") if never_grouped else (_ONLY_POINT, _ONLY_COMMA)
-    point, comma = (cells.astype("str").str.match(pattern).any() for pattern in patterns)
+    point, comma = (cells.astype("str").str.match(form).any() for form in patterns)
     return "" if point == comma else "." if point else ","
 
 
@@ -130,7 +152,7 @@ def read_numbers(cells: pd.Series, decimal: str = "", *, never_grouped: bool = F
     wide = text.str.contains("[\uff01-\uff5e]").to_numpy()
     text[wide] = text[wide].str.translate(_FULL_WIDTH)
     missing = text.str.lower().isin(MISSING).to_numpy()
-    text = text.str.replace(rf"{_INVISIBLE}|^[*†]+", "", regex=True).str.strip()
+    text = text.str.replace(rf"{_INVISIBLE}|^[*†]+|^\([a-z]\)", "", regex=True).str.strip()
     text = text.str.replace(r"(\d)[EPRepr]$", r"\1", regex=True)
     text = text.str.replace(_MARKS, "", regex=True).str.strip()
     missing = missing | text.str.lower().isin(MISSING).to_numpy()

@@ -9,8 +9,7 @@ from bayes_demo.data.phrases import counted, listing
 from bayes_demo.data.readers import cells as parse
 from bayes_demo.data.readers import vocabulary as words
 from bayes_demo.data.readers.measures import Rows
-from bayes_demo.data.readers.roles import Roles, free_columns, is_text
-from bayes_demo.data.readers.sheet import Sheet, shown
+from bayes_demo.data.readers.sheet import Roles, Sheet, free_columns, shown
 
 _ERROR = r"s ?e|(?:std?|standard) ?err(?:ors?)?"
 _ERROR_OF = re.compile(rf"(?:(.+) )?(?:{_ERROR})|(?:{_ERROR}) (?:of )?(?:the )?(.+)")
@@ -61,8 +60,8 @@ def observations(rows: Rows, table: pd.DataFrame, sources: list[str]) -> pd.Data
         return None
     # Town and country, say, are not two measurements of one thing.
     alike = table[[*keys, "source"]].reset_index(drop=True)
-    for heading in cells.columns.difference([*rows.key_headings, *sources]):
-        if is_text(cells[heading]) and words.divides_people(heading):
+    for heading in cells.columns.difference([*rows.roles.values(), *sources]):
+        if parse.is_text(cells[heading]) and words.divides_people(heading):
             labelled = alike.assign(label=cells[heading].to_numpy())
             if labelled.duplicated([*keys, "label"]).sum() < alike.duplicated(keys).sum():
                 return None

@@ -7,35 +7,30 @@ import numpy as np
 import pandas as pd
 
 from bayes_demo.arrays import BoolArray
+from bayes_demo.data.countries import plain_words
+from bayes_demo.data.lexicon import LISTS, is_one
 from bayes_demo.data.phrases import counted, listing, quoted
 from bayes_demo.data.readers import cells as parse
 from bayes_demo.data.readers import labels, times, units
 from bayes_demo.data.readers import vocabulary as words
 from bayes_demo.data.readers.measures import Rows, decimal_of
-from bayes_demo.data.readers.roles import Roles, has_unit
-from bayes_demo.data.readers.sheet import NotATableError, Sheet
+from bayes_demo.data.readers.sheet import Description, Roles, Sheet
 
 _PARTIAL = re.compile(r"(?i).*\d{4} ?\(.*\b(partial|incomplete|to date)\b.*\)")
-_YES = {"1", "true", "yes", "y", "t"}
 
 
-def keyed_rows(sheet: Sheet, roles: Roles, measures: list[str], said: list[str]) -> Rows:
-    """Read the keys, and drop the rows that hold no data. `said` names what the values are."""
+def keyed_rows(sheet: Sheet, description: Description) -> Rows:
+    """Read the keys, and drop the rows that hold no data."""
+    roles, measures = description.roles, description.measures
     _drop_partial_years(sheet, roles["year"])
     time = times.read_times(sheet.cells[roles["year"]])
     dated = ~np.isnan(time["year"])
     if not dated.all():
         _check_undated(sheet, roles, measures, ~dated)
         sheet.cells, time = sheet.cells[dated], {name: v[dated] for name, v in time.items()}
-    has_value = np.zeros(len(sheet.cells), dtype=bool)
-    for heading in measures:
-        column = sheet.cells[heading]
-        filled = (
-            ~column.str.lower().isin(parse.MISSING) if column.dtype == "str" else column.notna()
-        )
-        has_value |= filled.to_numpy()
+    has_value = np.logical_or.reduce([parse.has_value(sheet.cells[h]) for h in measures])
     if not has_value.any():
-        raise NotATableError(f"{sheet.label} has no values. Check that it is the right file.")
+        raise sheet.refusal("has no values. Check that it is the right file.")
     if not has_value.all():
         units.keep_rows(sheet, roles, has_value, "with no values")
         time = {name: values[has_value] for name, values in time.items()}
@@ -44,7 +39,7 @@ def keyed_rows(sheet: Sheet, roles: Roles, measures: list[str], said: list[str])
 
     codes, described = units.identify(sheet, roles)
     keys = pd.DataFrame({"code": codes, **time}, index=sheet.cells.index, copy=False)
-    names = {words.meaning_of(name).name for name in (*measures, *said)}
+    names = {column.meaning.name for column in (*description.columns, *description.by_age)}
     has_counts = bool(names & {"births", "deaths"})
     if "within" in keys or not _are_surveys(sheet, roles, keys):
         keys = times.settle_parts(keys, has_counts=has_counts)
@@ -60,16 +55,16 @@ def keyed_rows(sheet: Sheet, roles: Roles, measures: list[str], said: list[str])
         keys["sex"] = pd.Categorical(named).take(positions)
     if "age" in roles:
         keys["age"] = parse.mapped(sheet.cells[roles["age"]], labels.read_age)
-        # Eurostat's open age group begins where a country's single ages end.
-        if (is_open := parse.mapped(sheet.cells[roles["age"]], "Y_OPEN".__eq__)).any():
+        # An open age group without a number begins where a country's single ages end.
+        is_open = parse.mapped(
+            sheet.cells[roles["age"]], lambda t: is_one("age_open", plain_words(t))
+        )
+        if is_open.any():
             tables = keys.groupby([k for k in ("code", "year", "sex") if k in keys], observed=True)
             keys["age"] = np.where(is_open, tables["age"].transform("max") + 1, keys["age"])
-    key_headings = tuple(heading for role, heading in roles.items() if role != "measured in")
-    rows = Rows(sheet, keys, described, decimal_of(sheet, measures), key_headings)
+    rows = Rows(sheet, keys, described, decimal_of(sheet, measures), roles)
     if "measured in" in roles:
         rows.multiples = parse.mapped(sheet.cells[roles["measured in"]], words.multiple_in)
-    if not has_unit(roles):
-        rows.remedy_for_repeats = "No column names the country or unit: add one, headed country."
     return rows
 
 
@@ -110,7 +105,7 @@ def _projected(sheet: Sheet, roles: Roles, year: pd.Series) -> BoolArray:
 
 
 def _is_yes(text: str) -> bool:
-    return text.lower() in _YES or bool(words.PROJECTION.fullmatch(text))
+    return text.lower() in LISTS["yes"] or is_one("projection", text.lower())
 
 
 def _check_undated(sheet: Sheet, roles: Roles, measures: list[str], where: BoolArray) -> None:
@@ -130,7 +125,7 @@ def _check_undated(sheet: Sheet, roles: Roles, measures: list[str], where: BoolA
         raise sheet.error(
             f"{f'{quoted(text)} is not a year' if text else 'the year is missing'}. Write a "
             "year (1950), a period (1950-1955) or a date with a four-digit year.",
-            undated.index[has_value][0],
+            undated.index[has_value],
         )
     count = counted(undated.index.nunique(), "row")
     sheet.note(f"skipped {count} of text or totals, from row {undated.index[0]}.")

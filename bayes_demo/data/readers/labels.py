@@ -7,12 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_demo.data.countries import is_total, plain_words
-from bayes_demo.data.readers import languages
+from bayes_demo.data.lexicon import LISTS, WORDS, has_one, pattern
 from bayes_demo.data.readers.cells import without_marks
+from bayes_demo.data.readers.vocabulary import SEXES
 
-_SUMMARY = re.compile(
-    r"(?i)^((grand |sub ?)?totals?|sum|summe|average|mean|median|all years)\b| (sub)?total$"
-)
+MONTHS = {
+    short: int(month)
+    for month, names in WORDS["months"].items()
+    for name in names
+    for short in (name, name[:4], name[:3])
+    if short != "jui" and not (name.endswith("kuu") and short != name)
+}
 
 
 def _words(text: str) -> str:
@@ -22,21 +27,21 @@ def _words(text: str) -> str:
 def is_everyone(text: str) -> bool:
     """Whether a label stands for all sexes, ages, months or whatever its column divides by."""
     words = _words(text)
-    return words in ("", "t", "tt", "z", "persons", "not applicable") or is_total(words)
+    return words in LISTS["everyone"] or is_total(words)
 
 
 def is_summary(text: str) -> bool:
     """Whether a label opens a row of sums or means: "Total", "Average", "Chad Total"."""
-    return bool(_SUMMARY.search(text) or is_total(text))
+    return bool(pattern("summary").search(text.lower()) or is_total(text))
 
 
 def is_unknown(text: str) -> bool:
-    return bool(languages.UNKNOWN.match(_words(text)))
+    return bool(pattern("unknown").match(_words(text)))
 
 
 def read_sex(text: str) -> str:
     """Which of "female", "male" and "total" a label is, or "" for none."""
-    return "total" if is_everyone(text) else languages.SEXES.get(_words(text), "")
+    return "total" if is_everyone(text) else SEXES.get(_words(text), "")
 
 
 def read_sexes(texts: Collection[str]) -> dict[str, str]:
@@ -58,19 +63,36 @@ def read_age(text: str) -> float:
         return float(nth[1] or 1) - 1
     if words in ("infant", "infants"):
         return 0.0
-    words, under = re.subn(rf"^(y |aged? )?({languages.AGE_UNDER}) ", "", words)
+    words, under = pattern("age_under", "^(y |aged? )?{} ").subn("", words)
     words = re.sub(
         r"\b(?:one )?(hundred)\b|\b([a-z]+ty) (one|two|three|four|five|six|seven|eight|nine)\b",
-        lambda found: str(sum(languages.NUMBERS.get(word, 0) for word in found.groups())),
+        lambda found: str(sum(WORDS["numbers"].get(word, 0) for word in found.groups())),
         words,
     )
-    parts = [str(languages.NUMBERS.get(word, word)) for word in words.split()]
+    parts = [str(WORDS["numbers"].get(word, word)) for word in words.split()]
     numbers = [int(part) for part in parts if part.isdecimal()]
     if not 1 <= len(numbers) <= 2 or max(numbers) > 999:
         return np.nan
-    if not all(part.isdecimal() or part in languages.AGE_WORDS for part in parts):
+    if not all(part.isdecimal() or part in LISTS["age_words"] for part in parts):
         return np.nan
     return 0.0 if under else float(numbers[0])
+
+
+def last_age(text: str) -> float:
+    """The age at which a group ends: 4 for "1-4" and "under 5", infinity for "85+"."""
+    numbers = [float(number) for number in re.findall(r"\d+", without_marks(text).split(".")[0])]
+    words = re.sub(r"[\d ]+", " ", _words(text.replace("<", " lt ")))
+    if re.search(r"\+|\d-$", text) or has_one("age_over", words):
+        return np.inf
+    if len(numbers) == 2 or (numbers and has_one("age_under", words)):
+        return numbers[-1] - has_one("age_under", words)
+    return read_age(text)
+
+
+def read_bound(text: str) -> float:
+    """-1 for "Lower bound", 1 for "Upper", 0 for the estimate between them; otherwise NaN."""
+    sides = {"lower": -1.0, "upper": 1.0, "central": 0.0}
+    return next((side for name, side in sides.items() if has_one(name, _words(text))), np.nan)
 
 
 class Part(NamedTuple):
@@ -80,28 +102,16 @@ class Part(NamedTuple):
     parts: int
 
 
-_PARTS_BY_WORD = {
-    12: r"m|mm|months?|monat|mois|mes|mese|maand|manad|maned|kuukausi|miesiac",
-    4: r"q|k|kv|kw|t|qtr|quarters?|quartal|trimestre|kwartaal|kvartal|neljannes|kwartał",
-    52: r"w|u|v|weeks?|woche|kalenderwoche|semaine|semana|settimana|vecka|uke|uge|viikko|tydzien",
-    2: r"s|h|half|half year|semester|semestre|halbjahr|halvar",
-}
-_ORDINALS = {
-    word: str(number)
-    for words in ("i ii iii iv", "first second third fourth")
-    for number, word in enumerate(words.split(), 1)
-}
-
-
 def parts_named(words: str) -> int:
     """12 for "month", 4 for "quarter", and so on; otherwise 0."""
-    return next((n for n, pattern in _PARTS_BY_WORD.items() if re.fullmatch(pattern, words)), 0)
+    named = WORDS["parts_of_year"].items()
+    return next((int(n) for n, patterns in named if re.fullmatch("|".join(patterns), words)), 0)
 
 
 def read_part(text: str, parts: int = 0) -> Part | None:
     """A month, quarter, week or half: "March", "M03", "Q1". A bare number is one of `parts`."""
-    words = " ".join(_ORDINALS.get(w, w) for w in _words(text.removesuffix(".0")).split())
-    months = [languages.MONTHS.get(word, 0) for word in words.split() if word != "to"]
+    words = " ".join(WORDS["ordinals"].get(w, w) for w in _words(text.removesuffix(".0")).split())
+    months = [MONTHS.get(word, 0) for word in words.split() if word != "to"]
     if months and all(months):
         if len(months) == 1:
             return Part(months[0], 12)

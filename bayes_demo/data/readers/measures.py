@@ -1,29 +1,29 @@
 """The values of one column, read and checked."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from bayes_demo.arrays import FloatArray
-from bayes_demo.data.countries import is_total
-from bayes_demo.data.panel import NEVER_NEGATIVE, RATES
-from bayes_demo.data.phrases import counted, quoted
+from bayes_demo.data.countries import find_country
+from bayes_demo.data.panel import RATES
+from bayes_demo.data.phrases import counted, listing, quoted
 from bayes_demo.data.readers import cells as parse
 from bayes_demo.data.readers import labels, times
-from bayes_demo.data.readers.roles import is_text
-from bayes_demo.data.readers.sheet import Sheet
-from bayes_demo.data.readers.vocabulary import Meaning, code_stem, is_auxiliary, meaning_of
+from bayes_demo.data.readers.options import NONE, Option
+from bayes_demo.data.readers.sheet import KEY_ROLES, UNIT_ROLES, Roles, Sheet, has_unit, shown
+from bayes_demo.data.readers.vocabulary import (
+    COUNTS,
+    Meaning,
+    heading_has,
+    is_auxiliary,
+    meaning_of,
+    says_nothing,
+)
 
-COUNTS = ("births", "deaths", "population", "exposure")
 EVENTS = ("births", "deaths", "exposure")  # the counts that grow with the length of a period
-
-# Bounds on crude rates per 1,000 that tell a wrong unit from an unusual population.
-_HIGHEST_PER_PERSON = 0.2
-_HIGHEST_PER_CENT = {"cbr": 6.0, "cdr": 4.5}
-_HIGHEST_USUAL = 100.0
-_HIGHEST_POSSIBLE = 1000.0
+_FEWEST_PLACES = 6  # fewer labels than this are more likely groups, of which one is wanted
 
 
 @dataclass
@@ -34,9 +34,8 @@ class Rows:
     keys: pd.DataFrame
     units: pd.DataFrame
     decimal: str
-    key_headings: tuple[str, ...] = ()
+    roles: Roles = field(default_factory=dict)
     multiples: FloatArray | None = None  # where a column says "thousands", row by row
-    remedy_for_repeats: str = "Keep one of the rows."
 
     def place(self, key: pd.Series) -> str:
         """A row as a person would name it: "Chile 1888"."""
@@ -49,35 +48,42 @@ class Rows:
 
     def numbers(self, cells: pd.Series, heading: str, meaning: Meaning) -> FloatArray:
         """The cells as numbers in our units. Anything unreadable is an error."""
-        is_rate = meaning.name in RATES
-        if not is_rate and cells.dtype == "str":
+        is_rate, marks = meaning.name in RATES, self.sheet.told.values("missing")
+        if marks and cells.dtype == "str":
+            cells = cells.mask(cells.str.lower().isin([mark.lower() for mark in marks]), "")
+        if cells.dtype == "str" and (not is_rate or self.sheet.scale_of(heading, meaning.name)):
             cells = cells.str.removesuffix("%")
         whole = (count_and_sex(meaning.name)[0] or meaning.name) in COUNTS and meaning.scale == 1
         decimal = "," if whole and _points_group_digits(cells) else self.decimal
+        if decimal_said := self.sheet.told.one("decimal"):
+            decimal, is_rate = decimal_said, False
         found = parse.read_numbers(cells, decimal, never_grouped=is_rate)
         if found.unreadable.any():
             first = int(found.unreadable.argmax())
-            per_cent = is_rate and "%" in str(cells.iloc[first])
-            raise self.sheet.error(
-                f"{self._cell(cells, first, heading)} is "
-                + (
-                    "in per cent. Multiply by 10 and drop the sign: rates are per 1,000."
-                    if per_cent
-                    else "not a number. Correct it, or leave the cell empty if it is unknown."
-                ),
-                cells.index[first],
-            )
+            cell, row = self._cell(cells, first, heading), cells.index[first]
+            if is_rate and "%" in str(cells.iloc[first]):
+                fault = f"{cell} is in per cent, but rates are per 1,000. To multiply by 10:"
+                raise self.sheet.error(fault, row, scale={meaning.name: 10})
+            if len(texts := cells[found.unreadable].unique()) > 20:
+                fault = f"{cell} is not a number, like many below it. To leave out the column:"
+                raise self.sheet.error(fault, row, indicator={self.sheet.cite(heading): NONE})
+            fault = f"{cell} is not a number. Correct it, or call such cells missing:"
+            raise self.sheet.error(fault, row, missing=texts)
         if found.ambiguous.any():
             first = int(found.ambiguous.argmax())
             # People are counted whole; otherwise a point is taken as the decimal sign.
             has_comma = cells[found.ambiguous].str.contains(",", regex=False).any()
             if not (whole and has_comma) and (has_comma or (whole and self.sheet.delimiter == ";")):
                 raise self.sheet.error(
-                    f"{self._cell(cells, first, heading)} could have a decimal "
-                    "sign or a thousands separator. Save the numbers without separators, and "
-                    "with a decimal point.",
+                    f"{self._cell(cells, first, heading)} could have a decimal sign or a "
+                    "thousands separator. Say which sign is the decimal one, as in:",
                     cells.index[first],
+                    decimal=",",
                 )
+        if marks:
+            gaps = parse.read_numbers(pd.Series(marks), ".").values
+            is_gap = np.isclose(found.values[:, None], gaps, rtol=1e-12, atol=0).any(axis=1)
+            return np.where(is_gap, np.nan, found.values) * meaning.scale
         return found.values * meaning.scale
 
     def _cell(self, cells: pd.Series, position: int, heading: str) -> str:
@@ -104,96 +110,68 @@ class Rows:
             if differs.any():
                 at = int(differs.argmax())
                 values = [parse.as_text(t[column].iloc[at]) for t in (firsts, suspects)]
-                shown = [v.rstrip("0") if "." in v else v for v in values]
+                both = " and ".join(v.rstrip("0") if "." in v else v for v in values)
+                is_clashing = (suspects[keys] == suspects[keys].iloc[at]).all(axis="columns")
+                advice, answer = self._remedy(suspects.index[is_clashing])
                 raise self.sheet.error(
-                    f"{self.place(suspects.iloc[at])} appears twice ({name} {shown[0]} and "
-                    f"{shown[1]}). {self._remedy(suspects, keys, at)}",
-                    suspects.index[at],
+                    f"{self.place(suspects.iloc[at])} appears twice ({name} {both}). {advice}",
+                    suspects.index[differs],
+                    **answer,
                 )
         suspects[list(names)] = firsts
         once = suspects.drop_duplicates(keys)
         self.sheet.note(f"counted {counted(len(suspects) - len(once), 'repeated row')} once.")
         return pd.concat([table[~repeated], once])
 
-    def _remedy(self, suspects: pd.DataFrame, keys: list[str], at: int) -> str:
-        """Point to a column of labels, if one tells the clashing rows apart."""
-        clashing = suspects.index[(suspects[keys] == suspects[keys].iloc[at]).all(axis="columns")]
-        cells = self.sheet.cells[self.sheet.cells.index.isin(clashing)]
-        for heading in sorted((h for h in cells if h not in self.key_headings), key=is_auxiliary):
-            is_label = is_text(cells[heading]) or code_stem(heading)
-            if is_label and cells[heading].nunique() == clashing.nunique() > 1:
-                return (
-                    f"The rows differ in {quoted(heading)}: keep one of them, or head that "
-                    "column 'district' if it names separate places."
-                )
-        return self.remedy_for_repeats
+    def _remedy(self, clashing: pd.Index) -> tuple[str, dict[str, Option]]:
+        """The columns of labels that tell clashing rows apart, and the options that would."""
+        sheet, roles = self.sheet, self.roles
+        table = sheet.found.loc[sheet.cells.index.unique()]
+        rows = table.loc[clashing.unique()]
+        keys = [sheet.original.get(roles[r], roles[r]) for r in KEY_ROLES if r in roles]
+        keys = [heading for heading in keys if heading in table]
+        differing = [h for h in rows if rows[h].nunique() > 1 and _holds_labels(h, table[h])]
+        differing = [heading for heading in differing if heading not in keys]
+        if not differing:
+            lacking = "" if has_unit(roles) else "No column names the country or unit. "
+            return f"{lacking}Keep one of the rows.", {}
+        found = {h: parse.distinct(rows[h])[1] for h in sorted(differing, key=is_auxiliary)}
+        said = listing(f"{shown(h)} ({listing(map(quoted, texts))})" for h, texts in found.items())
+        said = f"The rows differ in {said}. Keep one label with where, or add places to the unit:"
+        first = next(iter(found))
+        is_many = parse.is_text(table[first]) and len(found[first]) >= _FEWEST_PLACES
+        if is_many and not heading_has("grouping", first):
+            places = [roles[role] for role in UNIT_ROLES if roles.get(role, "(")[0] != "("]
+            places = [] if parse.most(found[first], find_country) else places
+            return said, {"unit": [sheet.cite(heading) for heading in (*places, first)]}
+        # The labels that keep the most units, years and indicators come first.
+        reach = {h: table.drop_duplicates([*keys, h])[h].value_counts() for h in found}
+        choices = [(h, label) for h in found for label in rows[h].dropna().unique()]
+        where = {}
+        for heading, label in sorted(
+            choices, key=lambda c: (is_auxiliary(c[0]), -reach[c[0]][c[1]])
+        ):
+            if 0 < (is_kept := rows[heading] == label).sum() < len(rows):
+                where[sheet.cite(heading)], rows = parse.as_text(label), rows[is_kept]
+        return said, {"where": where}
 
     def in_years(self, table: pd.DataFrame, name: str) -> pd.DataFrame:
         """Months and quarters as years: events are added up, and anything else is averaged."""
         measure = count_and_sex(name)[0] or name
-        return times.to_years(
-            self.sheet,
-            table,
-            name,
-            self.units["name"],
-            add=measure in EVENTS,
-            whole=measure != "population",
-        )
-
-    def check(self, table: pd.DataFrame, meaning: Meaning) -> None:
-        """Refuse values that cannot be what their heading says."""
-        aggregates = self.units.index[self.units["kind"] == "aggregate"]
-        if totals := [code for code in aggregates if is_total(code) and len(self.units) > 1]:
-            table = table[~table["code"].isin(totals).to_numpy()]  # spreadsheets add up rates too
-        name, values = meaning.name, table["value"]
-
-        def refuse(rows: pd.Series, problem: str) -> None:
-            if rows.any():
-                row = table[rows.to_numpy()].sort_index(kind="stable").iloc[0]
-                sentence = f"{self.place(row)} has {name} {row['value']:g}{problem}"
-                raise self.sheet.error(sentence, row.name)
-
-        if name in (*NEVER_NEGATIVE, "exposure", "mx", "qx"):
-            refuse(values < 0, ", which is negative. Correct it, or leave the cell empty.")
-        if name not in RATES:
-            return
-        if values.min() < _HIGHEST_PER_CENT[name]:
-            self._check_low_rates(table, meaning, refuse)
-        if values.max() > _HIGHEST_USUAL and values.median() > _HIGHEST_USUAL:
-            refuse(
-                values > _HIGHEST_USUAL,
-                ": these look like counts, or rates per 100,000. Give rates per 1,000, or head "
-                f"the column {'births' if name == 'cbr' else 'deaths'} and add a population.",
-            )
-        refuse(values > _HIGHEST_POSSIBLE, " per 1,000. Look for a lost decimal sign.")
-
-    def _check_low_rates(
-        self, table: pd.DataFrame, meaning: Meaning, refuse: Callable[[pd.Series, str], None]
-    ) -> None:
-        name, values, low = meaning.name, table["value"], _HIGHEST_PER_CENT[meaning.name]
-        by_unit = values.groupby(table["code"].array, observed=True)
-        highest, count = by_unit.transform("max"), by_unit.transform("size")
-        refuse(
-            (highest < _HIGHEST_PER_PERSON) & (values > 0),
-            ": these look like rates per person. Multiply them by 1,000.",
-        )
-        if "parts" in table and (monthly := table["parts"] > 1).any():
-            refuse(
-                monthly & (values[monthly.to_numpy()].quantile(0.95) < low),
-                ": these look like rates per month or quarter. Give them per year, or give counts.",
-            )
-        if not (self.sheet.publisher or (meaning.states_unit and meaning.scale == 1)):
-            # A single young population can have a death rate this low, but not a birth rate.
-            per_cent = (highest < low) & (count >= 20) & (name == "cbr")
-            refuse(
-                (per_cent | (values.quantile(0.95) < low)) & (values > 0),
-                ": these look like rates per cent. Multiply them by 10. If they are per 1,000, "
-                f"head the column '{name} per 1000'.",
-            )
+        add, whole = measure in EVENTS, measure != "population"
+        return times.to_years(self.sheet, table, name, self.units["name"], add=add, whole=whole)
 
 
 _UNIT_KEYS = ("code", "origin", "destination")
 _PART_OF_YEAR = {2: "half", 4: "quarter", 12: "month", 52: "week", 365: "a day of month"}
+
+
+def _holds_labels(heading: str, column: pd.Series) -> bool:
+    """Words, or a few whole numbers such as codes and flags."""
+    if meaning_of(heading).known or says_nothing(heading) or times.heading_year(heading):
+        return parse.is_text(column)
+    texts = parse.sample(column)
+    return parse.is_text(column) or (len(texts) <= 30 and not any("." in text for text in texts))
 
 
 def _points_group_digits(cells: pd.Series) -> bool:
@@ -223,9 +201,3 @@ def decimal_of(sheet: Sheet, headings: list[str]) -> str:
     if len(signs) == 1:
         return signs.pop()
     return "." if not signs and (sheet.delimiter == "," or sheet.publisher) else ""
-
-
-def looks_like_counts(cells: pd.Series) -> bool:
-    values = parse.read_numbers(cells.iloc[:: max(1, len(cells) // 5000)]).values
-    seen = values[~np.isnan(values)]
-    return bool(len(seen) and np.median(seen) > _HIGHEST_USUAL)

@@ -1,50 +1,23 @@
 """Tables that are not one value per unit and year: pairs, attributes, and data by age."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayes_demo.data import limits
-from bayes_demo.data.countries import plain_words
+from bayes_demo.arrays import BoolArray
 from bayes_demo.data.phrases import counted, listing
 from bayes_demo.data.readers import cells as parse
-from bayes_demo.data.readers import labels, times, units
-from bayes_demo.data.readers import vocabulary as words
-from bayes_demo.data.readers.languages import SEXES
-from bayes_demo.data.readers.measures import COUNTS, EVENTS, Rows, decimal_of
-from bayes_demo.data.readers.options import Declarations
-from bayes_demo.data.readers.roles import UNIT_ROLES, Roles, is_text
-from bayes_demo.data.readers.sheet import NotATableError, Series, Sheet
-from bayes_demo.data.readers.vocabulary import Meaning
+from bayes_demo.data.readers import labels, ranges, times, units
+from bayes_demo.data.readers.cells import is_text
+from bayes_demo.data.readers.measures import EVENTS, Rows, decimal_of
+from bayes_demo.data.readers.sheet import UNIT_ROLES, AgeColumn, Roles, Series, Sheet
+from bayes_demo.data.readers.vocabulary import COUNTS, Meaning, snake_case
 
 AGE_KEYS = ["code", "year", "age", "sex"]
-
-# Life tables tell lx from Lx by case alone, so those two get names that survive lower case.
-_CASED = {"Lx": "person_years", "nLx": "person_years", "Tx": "person_years_above"}
-_SYNONYMS = {"nmx": "mx", "nqx": "qx", "nax": "ax", "cdr": "mx", "cbr": "asfr", "tfr": "asfr",
-             "e0": "ex"}  # fmt: skip
-_TABLE_OF = {
-    **dict.fromkeys(
-        ["mx", "qx", "px", "ax", "lx", "dx", "sx", "ex", *_CASED.values()], "life_tables"
-    ),
-    **{name: f"{name}_by_age" for name in COUNTS},
-    **dict.fromkeys(["asfr", "pasfr"], "fertility_by_age"),
-}
 # Ages that stop before this cannot be a whole population, so they are not added up.
 _LOWEST_OPEN_AGE = 65
-
-
-class AgeColumn(NamedTuple):
-    heading: str
-    table: str
-    measure: str
-    sex: str  # "" if the rows say, or if it is both sexes
-    scale: float
-    overall: Meaning  # what its row for all ages holds
 
 
 def pairs(sheet: Sheet, roles: Roles, measures: list[str]) -> pd.DataFrame:
@@ -68,7 +41,7 @@ def attributes(sheet: Sheet, roles: Roles) -> pd.DataFrame:
     headings = [heading for heading in sheet.cells if heading not in keys]
     sheet.cells = sheet.cells[(sheet.cells[headings] != "").any(axis="columns")]
     if sheet.cells.empty:
-        raise NotATableError(f"{sheet.label} lists units but says nothing about them.")
+        raise sheet.refusal("lists units but says nothing about them.")
     codes, described = units.identify(sheet, roles)
     keyed = pd.DataFrame({"code": codes}, sheet.cells.index)
     return _with_columns(Rows(sheet, keyed, described, decimal_of(sheet, headings)), headings)
@@ -77,7 +50,7 @@ def attributes(sheet: Sheet, roles: Roles) -> pd.DataFrame:
 def _with_columns(rows: Rows, headings: list[str]) -> pd.DataFrame:
     table = rows.keys.copy()
     for heading in headings:
-        name, cells = words.snake_case(heading), rows.sheet.cells[heading]
+        name, cells = snake_case(heading), rows.sheet.cells[heading]
         name = f"{name}_2" if name in table or name == "year" else name
         if is_text(cells):
             table[name] = cells.mask(cells == "")
@@ -86,70 +59,6 @@ def _with_columns(rows: Rows, headings: list[str]) -> pd.DataFrame:
     keys = list(rows.keys)
     table = rows.without_duplicates(table, {name: name for name in table if name not in keys})
     return table.astype(dict.fromkeys(keys, "str")).sort_values(keys, ignore_index=True)
-
-
-def spread_indicators(sheet: Sheet, roles: Roles, measures: list[str]) -> list[str]:
-    """Give each indicator of a stacked table by age a column, and return the measures."""
-    values = [heading for heading in measures if words.says_nothing(heading)]
-    if "indicator" not in roles or len(values) != 1:
-        return measures
-    positions, names = parse.distinct(sheet.cells[roles["indicator"]])
-    if len(names) == 1 and not words.meaning_of(names[0]).known:
-        return measures
-    limits.check_shape(sheet.label, len(positions), len(names))
-    cells = sheet.cells.pop(values[0])
-    empty = "" if cells.dtype == "str" else np.nan
-    spread = {name: cells.where(positions == i, empty) for i, name in enumerate(names) if name}
-    sheet.cells = sheet.cells.drop(columns=roles.pop("indicator")).assign(**spread)
-    return [heading for heading in measures if heading != values[0]] + list(spread)
-
-
-def age_columns(
-    sheet: Sheet, roles: Roles, measures: list[str], subject: str, declared: Declarations
-) -> list[AgeColumn]:
-    """What each column of a table by age measures, for which sex, and where it belongs."""
-    if "indicator" in roles and sheet.cells[roles["indicator"]].nunique() > 1:
-        raise NotATableError(
-            f"{sheet.label} stacks several indicators by age. Give each a column or a file."
-        )
-    # M and F are sexes only as a pair: m alone is a death rate.
-    paired = {"f", "m"} <= {heading[-1].lower() for heading in measures}
-    columns = []
-    for heading in measures:
-        spaced = re.sub(r"(?<=[a-z])(?=Female|Male|Total|[FM]$)", " ", parse.without_marks(heading))
-        parts = plain_words(declared.for_column(heading) or spaced).split()
-        said = [
-            part
-            for part in parts
-            if part in ("total", "both", "all")
-            or (part in SEXES and len(part) > 1 and part != "woman")
-            or (paired and part in ("f", "m") and part == parts[-1])
-        ]
-        sexes = [labels.read_sex(part) for part in said]
-        rest = " ".join(part for part in parts if part not in said)
-        scale = words.multiple_in(rest)
-        if words.says_nothing(re.sub(r"(in )?(thousand|million)s?", "", rest)):
-            rest = subject = subject or declared.take_next() or sheet.likely_subject
-            if not subject:
-                raise NotATableError(
-                    f"{sheet.label} does not say what its values by age are. Say so with "
-                    f'--indicator "{sheet.file}=mx" (or deaths, exposure, population, asfr).'
-                )
-        meaning = words.meaning_of(rest)
-        if not meaning.known and words.meaning_of(heading).known:
-            meaning, sexes = words.meaning_of(heading), []
-        measure = _CASED.get(heading) or _SYNONYMS.get(meaning.name, meaning.name)
-        if measure == "mx" and meaning.states_unit:
-            scale = meaning.scale / 1000
-        elif measure in COUNTS:
-            scale = max(scale, meaning.scale, sheet.counted_in)
-            meaning = meaning._replace(scale=scale)
-        else:
-            scale = 1.0
-        table = _TABLE_OF.get(measure, "other_by_age")
-        sex = sexes[0] if sexes else ""
-        columns.append(AgeColumn(heading, table, measure, sex, scale, meaning))
-    return columns
 
 
 def by_age(
@@ -168,7 +77,7 @@ def by_age(
             raise sheet.error(
                 f"cannot read the age {listing(map(repr, texts))}. Write ages as 0, 1-4 or 85+; "
                 "a spreadsheet may have turned them into dates.",
-                sheet.cells.index[odd][0],
+                sheet.cells.index[odd],
             )
         sheet.note(f"left out {counted(rest.sum(), 'row')} for an unknown age.")
 
@@ -178,17 +87,20 @@ def by_age(
         keys = rows.keys
         if column.sex or "sex" not in keys:
             keys = keys.assign(sex=column.sex or "total")
-        meaning = Meaning(column.measure, scale=column.scale)
+        given_scale = sheet.scale_of(column.heading, column.measure)
+        meaning = Meaning(column.measure, scale=given_scale or column.scale)
         values = rows.numbers(sheet.cells[column.heading], column.heading, meaning)
-        if rows.multiples is not None and column.scale == 1:
+        if rows.multiples is not None and column.scale == 1 and not given_scale:
             values = values * rows.multiples
         block = keys.assign(value=values)
-        rows.check(block, meaning)
-        if column.overall.known and overall.any():
+        ranges.check(rows, block, column.heading, meaning)
+        if column.meaning.known and overall.any():
             whole = block[overall & ~keys["projection"].to_numpy()].drop(columns="age").dropna()
-            whole["value"] *= column.overall.scale / column.scale
-            rows.check(whole, column.overall)
-            given.setdefault(column.overall.name, []).append(whole)
+            whole["value"] *= column.meaning.scale / column.scale
+            whole = ranges.without_gaps(rows, whole, column.meaning.name)
+            ranges.check(rows, whole, column.heading, column.meaning)
+            given.setdefault(column.meaning.name, []).append(whole)
+        block["value"] = block["value"].mask(_overlapping(sheet, block, ages))
         block = block if aged.all() else block[aged]
         if "parts" in block:
             block = rows.without_duplicates(block.dropna(), {"value": column.measure})
@@ -211,7 +123,7 @@ def by_age(
         if measures[0] in COUNTS:
             totals[measures[0]] = _over_all_ages(table, measures[0])
         table = table.dropna(subset=measures, how="all").astype({"code": "str", "sex": "str"})
-        table = table[[*AGE_KEYS, *measures, "period", "projection"]].assign(source=sheet.file)
+        table = table[[*AGE_KEYS, *measures, "period", "projection"]].assign(source=sheet.told.file)
         if len(table):
             tables[name] = table.sort_values(["code", "sex", "year", "age"], ignore_index=True)
 
@@ -224,8 +136,40 @@ def by_age(
         if name in EVENTS:
             values = values.assign(value=values["value"] / values["period"])
         both = dict(split_by_sex(values, add_up=name in COUNTS)).get("", values[:0])
-        series += [Series(name, both, sheet.file, name)] if len(both) else []
+        series += [Series(name, both, sheet.told.file, name, told=sheet.told)] if len(both) else []
     return tables, series
+
+
+def _overlapping(sheet: Sheet, block: pd.DataFrame, ages: str) -> BoolArray:
+    """Where age groups lie within others, the rows to leave out: the wider groups, unless the
+    finer ones would leave a hole."""
+    spans = pd.DataFrame(
+        {"first": block["age"].array, "last": parse.mapped(sheet.cells[ages], labels.last_age)}
+    )
+    spans, dropped = spans[block["value"].notna().to_numpy()].dropna(), np.zeros(len(block), bool)
+    distinct = spans.drop_duplicates().to_numpy()
+    wide = [
+        (a, z) for a, z in distinct if ((distinct >= a) & (distinct <= z)).all(axis=1).sum() > 1
+    ]
+    if not wide:
+        return dropped
+    keys = [key for key in ("code", "year", "parts", "within", "sex") if key in block]
+    table = block.groupby(keys, observed=True).ngroup().to_numpy()[spans.index]
+    oldest = spans["last"].groupby(table).transform("max")
+    for first, last in sorted(wide, key=lambda span: (-span[0], span[1])):
+        is_own = (spans["first"] == first) & (spans["last"] == last)
+        is_inner = (spans["first"] >= first) & (spans["last"] <= last) & ~is_own
+        is_inner &= is_own.groupby(table).transform("any") & ~dropped[spans.index]
+        inner = spans.where(is_inner).groupby(table)
+        is_filled = inner["first"].transform("min") == first
+        is_filled &= (inner["last"].transform("max") == last) | ((oldest == last) & (last < np.inf))
+        dropped[spans.index] |= (is_own & is_filled | is_inner & ~is_filled).to_numpy()
+    if dropped.any():
+        left_out = listing(parse.distinct(sheet.cells[ages][dropped])[1])
+        sheet.note(
+            f"age groups overlap, so the finest that leave no hole are kept, without {left_out}."
+        )
+    return dropped
 
 
 def _over_all_ages(table: pd.DataFrame, measure: str) -> pd.DataFrame:

@@ -6,6 +6,7 @@ import io
 import itertools
 import re
 
+import charset_normalizer
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -13,8 +14,10 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from bayes_demo.data import limits
+from bayes_demo.data.phrases import quoted
 from bayes_demo.data.readers import header
-from bayes_demo.data.readers.sheet import NotATableError, Sheet
+from bayes_demo.data.readers.options import NONE, Told
+from bayes_demo.data.readers.sheet import Sheet
 from bayes_demo.errors import InputError
 
 _DELIMITERS = (",", ";", "\t", "|")
@@ -28,63 +31,69 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-def as_utf8(name: str, data: bytes) -> tuple[bytes, bool]:
-    """The text in UTF-8 with plain line ends, and whether Windows-1252 had to be assumed."""
-    encoding = next((e for mark, e in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), "")
-    start = data[:2000]
+def _as_utf8(sheet: Sheet, data: bytes) -> bytes:
+    """The text in UTF-8 with plain line ends."""
+    marked = next((e for mark, e in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), "")
+    encoding, start = sheet.told.one("encoding") or marked, data[:2000]
     if not encoding and start.count(0) > len(start) / 3:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    assumed = False
     try:
         if encoding:
             data = data.decode(encoding).encode()
         elif not data.isascii():
             data.decode()
-    except UnicodeError:
+    except (UnicodeError, LookupError):
+        if sheet.told.plain("encoding"):
+            raise _other_encoding(sheet, data, f"the text is not in {quoted(encoding)}") from None
         if encoding:
-            raise NotATableError(f"{name} is damaged or not text. Save it again as CSV.") from None
-        data, assumed = data if 0 in data else _from_windows(name, data), True
+            raise sheet.refusal("is damaged or not text. Save it again as CSV.") from None
+        data = data if 0 in data else _from_windows(sheet, data)
     data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x00\x1a")
     if b"\x00" in data:
-        raise NotATableError(
-            f"{name} is not a table in a format that can be read. Save it as CSV, Excel, Stata "
-            "or Parquet."
-        )
+        raise sheet.refusal("is not a table in a format that can be read. Save it as CSV or Excel.")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return data, assumed
+    return data
 
 
-def _from_windows(name: str, data: bytes) -> bytes:
+def _other_encoding(sheet: Sheet, data: bytes, fault: str, row: object = ()) -> InputError:
+    likely = charset_normalizer.from_bytes(data[:_HEAD_BYTES]).best()
+    return sheet.error(
+        f'{fault}. Save the file as "CSV UTF-8", or name its encoding and check the names read:',
+        row,
+        encoding=likely.encoding if likely else "latin-1",
+    )
+
+
+def _from_windows(sheet: Sheet, data: bytes) -> bytes:
     """Read as Windows-1252 whatever is not UTF-8: pasting between files leaves some of each."""
     for run in re.finditer(rb"[\x80-\xff]{4,}", data):
         # Western words never have this many accents in a row; other alphabets always do.
         if len(set(run[0])) > 2 and "\ufffd" in run[0].decode(errors="replace"):
             row = data.count(b"\n", 0, run.start()) + 1
-            raise InputError(
-                f"{name}, row {row}: the text is in neither UTF-8 nor a Western European "
-                'encoding. Save the file as "CSV UTF-8" or as an Excel workbook.'
-            )
+            fault = "the text is in neither UTF-8 nor a Western European encoding"
+            raise _other_encoding(sheet, data, fault, row)
+    sheet.note("not UTF-8, so read as Windows-1252. If names look wrong, give its encoding.")
     stray = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
     text = data.decode(errors="surrogateescape")
     return re.sub("[\udc80-\udcff]", lambda found: stray[ord(found[0])], text).encode()
 
 
-def read_text(name: str, data: bytes) -> Sheet:
-    data, assumed = as_utf8(name, data)
+def read_text(told: Told, data: bytes) -> Sheet:
+    sheet, name = Sheet(told), told.file
+    data = _as_utf8(sheet, data)
     limits.check_shape(name, data.count(b"\n"), 1)
-    lines = data[:_HEAD_BYTES].decode(errors="ignore").split("\n")[: header.SEARCHED_ROWS]
+    searched = header.SEARCHED_ROWS + max((span.start for span in told.rows("header")), default=0)
+    lines = data[:_HEAD_BYTES].decode(errors="ignore").split("\n")[:searched]
     opening = "".join(lines).lstrip()[:20].lower()
     if not opening:
-        raise NotATableError(f"{name} is empty. Save or download it again.")
+        raise sheet.refusal("is empty. Save or download it again.")
     if opening.startswith(("<!doctype", "<html", "<?xml", "{", "[{")):
-        raise NotATableError(
-            f"{name} is a web page, XML or JSON, not a table. Download the data as CSV or Excel."
-        )
+        raise sheet.refusal("is a web page, XML or JSON. Download the data as CSV or Excel.")
 
-    delimiter, position, rows = _find_layout(name, lines)
-    headings = header.headings_at(rows, position)
-    below = [row for row in rows[position + 1 :] if row]
+    evidence, sheet.delimiter, numbers, rows = _find_layout(sheet, lines)
+    headings, above = header.read_header(sheet, rows, numbers, evidence), max(numbers, default=0)
+    below = [row for row in rows[above:] if row]
     if below and all(
         len(r) == len(headings) + 1 and r[0] == str(i) for i, r in enumerate(below, 1)
     ):
@@ -92,40 +101,44 @@ def read_text(name: str, data: bytes) -> Sheet:
     limits.check_shape(name, data.count(b"\n"), len(headings))
 
     offset = 0
-    for _ in range(position + 1):
+    for _ in range(above):
         offset = data.find(b"\n", offset) + 1 or len(data)
     body = memoryview(data)[offset:]
-    if delimiter == _SPACES:
+    if sheet.delimiter == _SPACES:
         body = memoryview(b"\n".join(b" ".join(line.split()) for line in bytes(body).split(b"\n")))
-    title = "\n".join(line.strip(f' "{delimiter}') for line in lines[:position]).strip()
-    sheet = Sheet(name, pd.DataFrame(), title=title, delimiter=delimiter)
-    if assumed:
-        sheet.note("not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8.")
-    sheet.cells = _read_rows(sheet, body, len(headings), first_row=position + 2)
+    titles = lines[: min(numbers, default=1) - 1]
+    sheet.title = "\n".join(line.strip(f' "{sheet.delimiter}') for line in titles).strip()
+    sheet.cells = _read_rows(sheet, body, len(headings), first_row=above + 1)
     return header.name_columns(sheet, headings)
 
 
-def _find_layout(name: str, lines: list[str]) -> tuple[str, int, list[list[str]]]:
-    """The delimiter under which the header makes most sense, its position, and the first rows."""
-    layouts: list[tuple[tuple[int, int], str, int, list[list[str]]]] = []
+def _find_layout(sheet: Sheet, lines: list[str]) -> tuple[int, str, list[int], list[list[str]]]:
+    """The delimiter under which the header makes most sense: its evidence, itself, the header's
+    rows, and the first rows."""
+    layouts: dict[tuple[int, int, bool], tuple[int, str, list[int], list[list[str]]]] = {}
     for delimiter in (*_DELIMITERS, _SPACES):
-        if delimiter == _SPACES and any(layout[0][0] > 0 for layout in layouts):
+        if delimiter == _SPACES and any(rank[0] > 0 for rank in layouts):
             break
         try:
             rows = _split_lines(lines, delimiter)
         except csv.Error:
             continue
-        limits.check_shape(name, 1, max(map(len, rows)))
-        position, evidence = header.find_header(rows, full_width=delimiter == _SPACES)
-        if evidence > 0 or (evidence == 0 and delimiter != _SPACES):
-            regular = sum(len(row) == len(rows[position]) for row in rows)
-            layouts.append(((evidence, regular), delimiter, position, rows))
+        limits.check_shape(sheet.label, 1, max(map(len, rows)))
+        numbers, evidence = header.find_header(rows, sheet.told, full_width=delimiter == _SPACES)
+        is_likely = delimiter != _SPACES or (sheet.told.plain("header") and not layouts)
+        if evidence > 0 or (evidence == 0 and is_likely):
+            width = len(rows[min(max(numbers, default=len(rows) // 2), len(rows)) - 1])
+            regular = sum(len(row) == width > 1 for row in rows)
+            # A comma that splits rows as well as another sign does is a decimal one.
+            rank = (evidence, regular, delimiter != ",")
+            layouts.setdefault(rank, (evidence, delimiter, numbers, rows))
     if not layouts:
-        raise NotATableError(
-            f"{name} has no columns. Separate them with commas, semicolons or tabs, under "
-            "headings such as country, year, cbr, cdr."
+        raise sheet.refusal(
+            "has no columns between commas, semicolons or tabs. If spaces separate them, say "
+            "which row holds the headings:",
+            header=NONE if re.search(r"\d{4}", lines[0]) else 1,
         )
-    return max(layouts, key=lambda layout: layout[0])[1:]
+    return layouts[max(layouts)]
 
 
 def _split_lines(lines: list[str], delimiter: str) -> list[list[str]]:
@@ -185,6 +198,8 @@ def _read_rows(sheet: Sheet, body: memoryview, width: int, first_row: int) -> pd
 
 def _fit_row(sheet: Sheet, number: int, text: str, width: int) -> list[str]:
     """Pad a short row. A long one is a remark, unless it holds numbers that would be lost."""
+    if any(number in span for span in sheet.told.rows("skip")):
+        return [""] * width
     try:
         reader = csv.reader(io.StringIO(text), delimiter=sheet.delimiter, skipinitialspace=True)
         row = [cell.strip() for cell in next(reader, [])]
@@ -213,4 +228,5 @@ def _check_quotes(sheet: Sheet, column: pd.Series, width: int) -> None:
 
 
 def _unclosed_quote(sheet: Sheet, row: int) -> InputError:
-    return sheet.error("a quote opens here and swallows the rows below. Close or remove it.", row)
+    fault = "a quote opens here and swallows the rows below. Close or remove it."
+    return InputError(f"{sheet.label}, row {row}: {fault}")

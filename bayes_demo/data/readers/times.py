@@ -13,8 +13,9 @@ from bayes_demo.arrays import FloatArray
 from bayes_demo.data.countries import plain_words
 from bayes_demo.data.phrases import counted, listing, quoted
 from bayes_demo.data.readers import cells as parse
-from bayes_demo.data.readers import labels, languages
+from bayes_demo.data.readers import labels
 from bayes_demo.data.readers.sheet import Sheet
+from bayes_demo.data.readers.vocabulary import role_of
 
 LATEST_YEAR = 3000
 PART_NAMES = {2: "half-years", 4: "quarters", 12: "months", 52: "weeks", 365: "days"}
@@ -23,6 +24,7 @@ _YEAR = re.compile(r"(?:yr|year|[xy_'])? ?(-?\d{1,4}(?:\.\d+)?)(?: ?\[yr\d+\]| ?
 _PERIOD = re.compile(r"(\d{4}) ?(?:[-\u2013\u2014/_]|to) ?(\d{4}|\d{1,2})")
 _YEAR_AND_MONTH = re.compile(r"\d{4}[-/](0?[1-9]|1[0-2])")
 _YEAR_AND_REST = re.compile(r"(\d{4})(?:(\d\d)(\d\d)?|(\D.*))|(.*\D)(\d{4})")
+_IN_LABEL = re.compile(r"\D*([12]\d{3}(?: ?[-\u2013/] ?\d\d(?:\d\d)?)?)\D*")
 _DAYS = 12 * 31  # a day's place in the year need only keep the order and rough spacing
 
 
@@ -65,7 +67,7 @@ def _read_date(text: str, month_first: bool) -> Time:
     rest = " ".join(filter(None, found.group(2, 3, 4, 5)))
     words = [word for word in plain_words(rest).split() if word not in ("de", "of")]
     numbers = [int(word) for word in words if word.isdecimal()]
-    months = [languages.MONTHS[word] for word in words if word in languages.MONTHS]
+    months = [labels.MONTHS[word] for word in words if word in labels.MONTHS]
     if len(words) == 2 and numbers and len(numbers + months) == 2:
         month, day = months + numbers
         if not months and found[6] and not (month_first or day > 12):
@@ -102,6 +104,10 @@ def read_times(cells: pd.Series) -> dict[str, FloatArray]:
     """Each cell's middle `year` and the `period` in years; for any dates, `within` and `parts`."""
     positions, texts = parse.distinct(cells)
     texts = [parse.without_marks(text) for text in texts]
+    # "2008-09 DHS" is a time only among its like: "Change since 1990" under years is not.
+    worded = [_IN_LABEL.fullmatch(t) if np.isnan(read_time(t).first) else None for t in texts]
+    if 2 * sum(map(bool, worded)) > sum(bool(re.search(r"\d{4}", text)) for text in texts):
+        texts = [found[1] if found else text for found, text in zip(worded, texts, strict=True)]
     dotted = {text[5:].ljust(2, "0") for text in texts if re.fullmatch(r"\d{4}[.,]\d+", text)}
     if len(dotted) > 2 and all(len(month) == 2 and "01" <= month <= "12" for month in dotted):
         texts = [re.sub(r"^(\d{4})[.,](\d+)$", lambda m: f"{m[1]}m{m[2]:0<2}", t) for t in texts]
@@ -127,13 +133,13 @@ def heading_year(heading: str) -> tuple[str, str] | None:
     heading = parse.without_marks(heading)
     if read_time(heading).first >= 1000:
         return "", heading
-    year = r"(?P<year>[12]\d{3}(?:[MQK]\d\d?|[-/]\d{4})?)"
+    year = r"(?P<year>[12]\d{3}(?:[MQK.]\d\d?|[-/]\d{4})?)"
     found = re.fullmatch(rf"(?P<stem>.*[^\d\s_.(-])[\s_.(-]*{year}\)?", heading) or re.fullmatch(
         rf"{year}[\s_]+(?P<stem>[^\W\d].*)", heading
     )
     if not found or re.search(r"(?i)\b(per|pour|por|je|in|x)$", found["stem"]):
         return None
-    return found["stem"], found["year"]
+    return "" if role_of(found["stem"])[0] == "year" else found["stem"], found["year"]
 
 
 def read_parts(sheet: Sheet, heading: str, days: str | None) -> dict[str, FloatArray]:
@@ -153,7 +159,7 @@ def read_parts(sheet: Sheet, heading: str, days: str | None) -> dict[str, FloatA
         raise sheet.error(
             f"{quoted(text)} under {quoted(heading)} is not a month, a quarter or a week. "
             "Write it as March, M03 or Q1.",
-            cells.index[parse.mapped(cells, text.__eq__)][0],
+            cells.index[parse.mapped(cells, text.__eq__)],
         )
 
     within, parts = parse.mapped(cells, place).T.copy()

@@ -4,7 +4,6 @@ A label is judged by the company it keeps: Georgia among American states is a st
 among parish numbers is not Afghanistan.
 """
 
-import itertools
 import re
 from collections import Counter
 from dataclasses import replace
@@ -17,37 +16,14 @@ import pandas as pd
 from bayes_demo.arrays import BoolArray
 from bayes_demo.data import countries
 from bayes_demo.data.countries import Match
+from bayes_demo.data.lexicon import PUBLISHERS, WORDS, is_one, pattern
 from bayes_demo.data.phrases import counted, listing
 from bayes_demo.data.readers import cells as parse
-from bayes_demo.data.readers.roles import UNIT_ROLES, Roles
-from bayes_demo.data.readers.sheet import Sheet
+from bayes_demo.data.readers.sheet import UNIT_ROLES, Roles, Sheet
 from bayes_demo.data.readers.vocabulary import role_of, without_indicators
 
-_COUNTRY_HEADING = re.compile(r"countr|nation|iso|alpha|m49|un ?code|^(land|pays|pais|paese)$")
-_STANDARD_HEADING = re.compile(r"iso|alpha|m49|un ?code")
-# In these publishers' files, whatever is not a country and has no code of its own is a group.
-_GROUPING_PUBLISHERS = ("World Bank", "UN World Population Prospects")
-_LARGE_PARTS = re.compile(r"regi|provin|state|land|comunidad")
-# Labels of the Human Mortality and Fertility Databases and Eurostat, for countries and their parts.
-_POPULATIONS = {
-    "DEUTNP": "DEU", "FRATNP": "FRA", "GBR_NP": "GBR", "NZL_NP": "NZL", "DEUTE": "DDR",
-    "DEUTW": "West Germany", "FRACNP": "France (civilian)", "GBRTENW": "England and Wales",
-    "GBRCENW": "England and Wales (civilian)", "GBR_SCO": "Scotland",
-    "GBR_NIR": "Northern Ireland", "NZL_MA": "New Zealand (Maori)",
-    "NZL_NM": "New Zealand (non-Maori)", "FX": "Metropolitan France",
-    "France (metropolitan)": "Metropolitan France",
-    "Germany (until 1990 former territory of the FRG)": "DE",
-}  # fmt: skip
-_ALL_GERMANY = re.compile(
-    r"(?i)DE_TOT|(Germany|Deutschland|Allemagne)\W+(incl|einschl|y compris).*\b(GDR|DDR|RDA)\W*"
-)
+_GROUPING_PUBLISHERS = {each["name"] for each in PUBLISHERS["publisher"] if "groups" in each}
 _WEST_GERMANY = "Germany (West until 1990)"
-# Names that stand for a country only where it is not also there under another.
-_LOOSE_NAMES = {
-    "micronesia": ("Micronesia (UN)", "aggregate"),
-    "great britain": ("Great Britain", "other"),
-    "holland": ("Holland", "other"),
-}
 _NAMED = 40
 
 
@@ -87,8 +63,8 @@ def identify(sheet: Sheet, roles: Roles) -> tuple[pd.Categorical, pd.DataFrame]:
     blank = np.array([not unit.code for unit in units])[combined]
     if blank.any():
         raise sheet.error(
-            "there are values but no country or unit. Fill it in, or remove the row.",
-            sheet.cells.index[blank].min(),
+            "there are values but no country or unit. Fill it in.",
+            sheet.cells.index[blank],
         )
     return _as_codes(combined, units)
 
@@ -99,8 +75,6 @@ def keep_rows(sheet: Sheet, roles: Roles, kept: BoolArray, lacking: str) -> None
     if heading:
         left, gone = (parse.distinct(sheet.cells[heading][rows])[1] for rows in (kept, ~kept))
         staying = {countries.plain_words(label) for label in left} | {""}
-        # Footers and second rows of headings stand in the same column.
-        gone = list(itertools.takewhile(lambda label: not label.endswith(":"), gone))
         lost = [
             label
             for label in gone
@@ -132,17 +106,17 @@ def _tidied(labels: list[str]) -> list[str]:
 def _in_common_terms(sheet: Sheet, codes: list[str], names: list[str]) -> tuple[list[str], ...]:
     """Publishers' own labels translated, so that a code and its name mean the same territory."""
     rows = [
-        (_POPULATIONS.get(code, code), _POPULATIONS.get(name, name))
-        for code, name in zip(codes, names, strict=True)
+        [WORDS["populations"].get(label, label) for label in row]
+        for row in zip(codes, names, strict=True)
     ]
-    whole = [any(map(_ALL_GERMANY.fullmatch, row)) for row in rows]
+    whole = [any(is_one("all_germany", countries.plain_words(x)) for x in row) for row in rows]
     if any(whole):
         for i, row in enumerate(rows):
             found = {match.code for match in map(countries.find_country, row) if match}
             if whole[i]:
-                rows[i] = ("DEU", "Germany")
+                rows[i] = ["DEU", "Germany"]
             elif "DEU" in found:
-                rows[i] = (_WEST_GERMANY, _WEST_GERMANY)
+                rows[i] = [_WEST_GERMANY, _WEST_GERMANY]
                 sheet.note(
                     "Germany is DE_TOT, which includes the former GDR; DE is a unit of its own."
                 )
@@ -179,27 +153,27 @@ def _wholes(matches: list[Match | None], labels: list[str], headings: str, local
             if len(label) > 3 or label in ("UK", "US", "USA") or begins_others:
                 found.append((i, match))
     alone = len({match.code for _, match in found}) == 1
-    if not local or _LARGE_PARTS.search(headings):
+    if not local or pattern("large_parts").search(headings):
         return {i for i, match in found if alone or match.certain}
     # Villages are named after countries, but a total stands first or last.
-    is_town = re.search(r"parish|village|town|city|neighbo", headings)
+    is_town = pattern("towns").search(headings)
     return {i for i, _ in found if alone and not is_town and i in (0, len(labels) - 1)}
 
 
 def _resolve(
     sheet: Sheet, codes: list[str], names: list[str], headings: str, local: bool
 ) -> list[Unit]:
-    standard = bool(_STANDARD_HEADING.search(headings)) or (bool(sheet.publisher) and not local)
+    standard = bool(pattern("standard_heading").search(headings) or (sheet.publisher and not local))
     numbered = (any(codes) or not local) and _has_un_numbers(codes, names, headings, standard)
     standard, local = standard or numbered, local and not numbered
-    declared = standard or (not local and bool(_COUNTRY_HEADING.search(headings)))
+    declared = standard or (not local and bool(pattern("country_heading").search(headings)))
     rows = list(zip(codes, names, strict=True))
     matches = [_match(code, name, standard, declared) for code, name in rows]
     regions = [numbered and countries.is_un_region(code or name) for code, name in rows]
     times_named = Counter(match.code for match in matches if match)
     set_apart = {}
     for i, (match, (code, name)) in enumerate(zip(matches, rows, strict=True)):
-        loose = _LOOSE_NAMES.get(countries.plain_words(name or code))
+        loose = WORDS["loose_names"].get(countries.plain_words(name or code))
         has_own_code = name and code and countries.find_country(code)
         if match and loose and not has_own_code and (regions[i] or times_named[match.code] > 1):
             set_apart[i], matches[i] = Unit(loose[0], *loose), None
@@ -300,8 +274,9 @@ def _within_countries(parents: list[Unit], places: list[str]) -> list[Unit]:
 
 
 def _unit_of_whole_sheet(sheet: Sheet) -> Unit:
-    stem = "" if sheet.file.startswith("DataFrame") else PurePosixPath(sheet.file).stem
-    own = [without_indicators(sheet.tab), without_indicators(stem)]
+    file, tab = sheet.told.file, sheet.told.tab
+    stem = "" if file.startswith("DataFrame") else PurePosixPath(file).stem
+    own = [without_indicators(tab), without_indicators(stem)]
     for label in (own[0], *re.split(r"[\n,:;]", sheet.title), own[1], *own[1].split()):
         match = countries.find_country(label)
         word_of_name = label not in own and len(label.strip()) <= 3 and not label.isupper()
@@ -309,7 +284,7 @@ def _unit_of_whole_sheet(sheet: Sheet) -> Unit:
         if match and (match.certain or in_full) and not word_of_name:
             return Unit(match.code, countries.country_table().at[match.code, "name"], "country")
     label = own[0] or own[1] or "unnamed"
-    label = label if re.search(r"[^\W\d]", label) else sheet.tab or stem
+    label = label if re.search(r"[^\W\d]", label) else tab or stem
     return Unit(label, label, "other")
 
 

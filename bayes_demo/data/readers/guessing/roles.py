@@ -1,60 +1,20 @@
 """Which column is which, by its heading and by its values."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
-import numpy as np
 import pandas as pd
 
 from bayes_demo.data.countries import find_country, is_total, plain_words
+from bayes_demo.data.lexicon import is_one
 from bayes_demo.data.phrases import listing
 from bayes_demo.data.readers import cells as parse
 from bayes_demo.data.readers import labels, times
 from bayes_demo.data.readers import vocabulary as words
-from bayes_demo.data.readers.sheet import NotATableError, Sheet, shown
-from bayes_demo.data.readers.vocabulary import meaning_of, role_of
-
-# The heading that plays each role: {"year": "Time", "name": "Location"}.
-type Roles = dict[str, str]
-
-# `local` is a place within a country, and `within` a larger one that it lies in.
-UNIT_ROLES = ("code", "name", "local", "within")
-KEY_ROLES = (*UNIT_ROLES, "year", "part", "day", "age", "sex", "indicator")
-_SAMPLED_ROWS, _SAMPLED_LABELS = 2000, 100
-_WORDED = re.compile(r"[^\d:]*[^\W\d]|\d+[ .:-]+[^\W\da-z][^\W\d]{2}|\d+ [^\W\d]{4}")
-
-
-def free_columns(sheet: Sheet, roles: Roles) -> list[str]:
-    taken = set(roles.values())
-    return [heading for heading in sheet.cells if heading not in taken]
-
-
-def has_unit(roles: Roles) -> bool:
-    return bool(roles.keys() & set(UNIT_ROLES))
-
-
-def sample(column: pd.Series) -> list[str]:
-    """Some of the distinct cells. The first rows catch labels that alternate with the stride."""
-    rows = np.arange(len(column))
-    rows = np.union1d(rows[:100], rows[:: max(1, len(rows) // _SAMPLED_ROWS)])
-    cells = column.take(rows).unique()
-    texts = map(parse.as_text, cells[:: max(1, len(cells) // _SAMPLED_LABELS)].tolist())
-    return [text for text in texts if not parse.is_blank(text)]
-
-
-def filled_cells(cells: pd.DataFrame) -> pd.Series:
-    return (cells.notna() & (cells != "")).sum(axis="columns")
-
-
-def _most(texts: list[str], test: Callable[[str], object]) -> bool:
-    return 2 * sum(bool(test(text)) for text in texts) > len(texts)
-
-
-def is_text(column: pd.Series) -> bool:
-    """Whether most cells are words, perhaps after a code as in "02 Albacete"."""
-    if pd.api.types.is_numeric_dtype(column) and column.dtype != bool:
-        return False
-    return _most(sample(column), lambda text: _WORDED.match(parse.without_marks(text)))
+from bayes_demo.data.readers.cells import is_text, most, sample
+from bayes_demo.data.readers.options import ACROSS, NONE
+from bayes_demo.data.readers.sheet import KEY_ROLES, UNIT_ROLES, Roles, Sheet, shown
+from bayes_demo.data.readers.vocabulary import heading_has, meaning_of, role_of
 
 
 def kind_of(texts: list[str]) -> str:
@@ -68,18 +28,22 @@ def kind_of(texts: list[str]) -> str:
         or any(len(text) > 3 and sex != "total" for text, sex in sexes.items())
     ):
         return "sex"
-    if len(texts) > 1 and _most(texts, labels.read_part):
+    if len(texts) > 1 and most(texts, labels.read_part):
         # S1 and T2 could be anyone's codes.
         bare = all(re.fullmatch(r"(?i)[^mq\W]\d+", text) for text in texts)
         return "" if bare else "part"
     aged = [t for t in texts if labels.read_age(t) >= 0]
     if len(aged) > 0.8 * len(texts) and any(re.search(r"[^\W\d]{2}|[+<]|\d-\d", t) for t in aged):
         return "age"
-    if any(words.PROJECTION.fullmatch(text) for text in texts):
+    if any(is_one("projection", text.lower()) for text in texts):
         return "projection"
     if all(map(words.is_unit_of_measure, texts)):
         return "unit of measure"
-    return "group" if all(map(words.is_group, texts)) else ""
+    if sorted(map(labels.read_bound, texts)) == [-1, 0, 1]:
+        return "bound"
+    if all(":" in text and role_of(text.split(":")[0])[0] == "local" for text in texts):
+        return "local"  # "Region : North"
+    return "group" if all(is_one("group", plain_words(text)) for text in texts) else ""
 
 
 def _fits(role: str, heading: str, column: pd.Series) -> bool:
@@ -87,7 +51,9 @@ def _fits(role: str, heading: str, column: pd.Series) -> bool:
     texts = sample(column)
     if role in ("name", "local"):
         is_vague = plain_words(heading) in ("area", "unit", "name") and is_text(column)
-        return bool(texts) and not (is_vague and kind_of(texts) not in ("", "part"))
+        if most(texts, re.compile(r"\d+\.\d\d+").fullmatch):  # "Area (sq km)"
+            return False
+        return bool(texts) and not (is_vague and kind_of(texts) not in ("", "part", "local"))
     if role == "age":
         return any(labels.read_age(text) >= 0 for text in texts)
     if role == "method":
@@ -95,25 +61,58 @@ def _fits(role: str, heading: str, column: pd.Series) -> bool:
     if role == "indicator":
         return is_text(column) and kind_of(texts) != "unit of measure"
     if role == "part":
-        return not _are_times(texts) and _most(texts, lambda text: labels.read_part(text, 52))
+        return not _are_times(texts) and most(texts, lambda text: labels.read_part(text, 52))
     return bool(texts) or (role == "code" and not words.code_stem(heading))
 
 
 def _are_times(texts: list[str]) -> bool:
-    return _most(texts, lambda text: times.read_time(text).first >= 1000)
+    return most(texts, lambda text: times.read_time(text).first >= 1000)
 
 
-def by_heading(sheet: Sheet) -> Roles:
+def by_heading(sheet: Sheet, said: dict[str, list[str]]) -> Roles:
+    """The roles that the user gives, and for the rest those that the headings suggest."""
+    roles = _suggested(sheet)
+    given = {option: [h for h in said[option] if h not in (ACROSS, NONE)] for option in said}
+    places = {role: roles[role] for role in UNIT_ROLES if role in roles}
+    if "unit" in given and set(given["unit"]) != set(places.values()):
+        places = _unit_roles(sheet, given["unit"])
+    taken = {heading for headings in given.values() for heading in headings}
+    roles = {r: h for r, h in roles.items() if h not in taken and r not in (*said, *UNIT_ROLES)}
+    roles |= {r: h for r, h in places.items() if h in given.get("unit", {h} - taken)}
+    roles |= {role: headings[0] for role, headings in given.items() if headings and role != "unit"}
+    for second in given.get("year", [])[1:2]:
+        if _are_times(sample(sheet.cells[second])):
+            _join_ends(sheet, roles, roles["year"], second)
+        else:
+            roles["part"] = second
+    return roles
+
+
+def _unit_roles(sheet: Sheet, headings: list[str]) -> Roles:
+    """Several columns are larger places and the smaller ones within them, or codes and names."""
+    roles: Roles = {}
+    for heading in sorted(headings, key=lambda heading: sheet.cells[heading].nunique()):
+        role = role_of(heading)[0]
+        if role not in UNIT_ROLES or role in roles:
+            role = "name" if not roles and is_text(sheet.cells[heading]) else "local"
+        if role in roles:
+            roles["within"] = roles[role]
+        roles[role] = heading
+    return roles
+
+
+def _suggested(sheet: Sheet) -> Roles:
     offered: dict[str, list[str]] = {}
     for heading in sorted(sheet.cells, key=lambda heading: role_of(heading)[1]):
         role = role_of(heading)[0]
-        if role and _fits(role, heading, sheet.cells[heading]):
+        is_value = role and sheet.said("indicator", heading)
+        if role and not is_value and _fits(role, heading, sheet.cells[heading]):
             offered.setdefault(role, []).append(heading)
 
     # Publishers give a code and a label for each key: take the one that can be understood.
     understood: dict[str, Callable[[list[str]], bool]] = {
         "year": _are_times,
-        "sex": lambda texts: _most(texts, labels.read_sex),
+        "sex": lambda texts: most(texts, labels.read_sex),
         "indicator": lambda texts: any(meaning_of(text).known for text in texts),
     }
     for role in understood.keys() & offered.keys():
@@ -128,7 +127,7 @@ def by_heading(sheet: Sheet) -> Roles:
     if any(texts and all(map(is_total, texts)) for texts in ages):
         roles.pop("age", None)  # "Total" starts at 0 too
     for heading in offered.get("name", [])[1:]:
-        if _most(sample(sheet.cells[heading]), lambda t: len(t) == 3 and _is_surely_a_country(t)):
+        if most(sample(sheet.cells[heading]), lambda t: len(t) == 3 and _is_surely_a_country(t)):
             roles.setdefault("code", heading)
     _settle_places(sheet, roles, offered.get("local", []))
     return roles
@@ -142,7 +141,7 @@ def _settle_places(sheet: Sheet, roles: Roles, locals_: list[str]) -> None:
             del roles["name"]
     if stem := words.code_stem(code := roles.get("code", "")):
         # "Area code" settles a name only if it holds numbers or countries' codes.
-        useful = not is_text(cells[code]) or _most(sample(cells[code]), find_country)
+        useful = not is_text(cells[code]) or most(sample(cells[code]), find_country)
         owners = [h for h in cells if plain_words(h) == stem and h not in roles.values()]
         if roles.keys() & {"name", "local"} and (not useful or owners):
             del roles["code"]
@@ -195,38 +194,60 @@ def _could_be_places(sheet: Sheet, roles: Roles, heading: str) -> bool:
     if (role_of(heading)[0] and not is_corner) or meaning_of(heading).known:
         return False
     stem, column = words.code_stem(heading), sheet.cells[heading]
-    if words.is_grouping(heading) or words.is_auxiliary(stem or heading) or role_of(stem)[0]:
+    if heading_has("grouping", heading) or words.is_auxiliary(stem or heading) or role_of(stem)[0]:
         return False
     texts = sample(column)
-    return is_text(column) and not kind_of(texts) and not all(map(labels.is_everyone, texts))
+    is_no_place = all(labels.is_everyone(text) or text.lower() in labels.MONTHS for text in texts)
+    return is_text(column) and not kind_of(texts) and not is_no_place
+
+
+def _join_ends(sheet: Sheet, roles: Roles, *ends: str) -> None:
+    first, last = (sheet.cells.pop(heading).map(parse.as_text) for heading in ends)
+    roles["year"] = "(period)"
+    sheet.cells["(period)"] = (first + "-" + last).str.strip("-")
+
+
+def possible_years(sheet: Sheet, roles: Roles) -> dict[str, list[str]]:
+    """The columns whose cells could be years, with a sample of them, the likeliest first."""
+    body, found = sheet.cells[parse.filled_cells(sheet.cells) > 1], {}  # without the footers
+    headings = [h for h in sheet.cells if h == roles.get("method") or h not in roles.values()]
+    for heading in sorted(
+        headings, key=lambda h: (words.is_auxiliary(h), not heading_has("year", h))
+    ):
+        texts = [text for text in sample(body[heading]) if re.search(r"\d", text[:30])]
+        if texts and not meaning_of(heading).known:
+            years = times.read_times(pd.Series(texts))["year"]
+            if ((years >= 1000) & (years <= 2200) & (2 * years % 1 == 0)).mean() >= 0.9:
+                found[heading] = texts
+    return found
 
 
 def guess_year(sheet: Sheet, roles: Roles) -> None:
+    """Take a column for the year only on more evidence than that its numbers are in range."""
     ends = [
         [h for h in sheet.cells if re.fullmatch(rf"(?i)({end})[ _]?year|year[ _]?({end})", h)]
         for end in ("start|first|from", "end|last|to")
     ]
     if all(ends) and any(meaning_of(heading).known for heading in sheet.cells):
-        first, last = (sheet.cells.pop(found[0]).map(parse.as_text) for found in ends)
-        roles["year"] = "(period)"
-        sheet.cells["(period)"] = (first + "-" + last).str.strip("-")
-        return
-    body = sheet.cells[filled_cells(sheet.cells) > 1]  # without the footers
-    for heading in sorted(free_columns(sheet, roles), key=words.is_auxiliary):
-        texts = [text for text in sample(body[heading]) if re.search(r"\d", text)]
-        years = np.array([times.read_time(text).first for text in texts if len(text) < 30])
-        if meaning_of(heading).known or len(years) < (1 if "Unnamed" in heading else 2):
-            continue
-        if ((years >= 1000) & (years <= 2200) & (years % 1 == 0)).mean() < 0.9:
-            continue
-        units = [roles[role] for role in UNIT_ROLES if role in roles]
-        if not units or sheet.cells.duplicated(units).any():
+        return _join_ends(sheet, roles, ends[0][0], ends[1][0])
+    units = [roles[role] for role in UNIT_ROLES if role in roles]
+    if units and not sheet.cells.duplicated(units).any():
+        return None
+    for heading, texts in possible_years(sheet, roles).items():
+        column, years = sheet.cells[heading], [times.read_time(text).first for text in texts]
+        is_regular = sorted(years) in (years, years[::-1]) or 2 * column.nunique() <= len(column)
+        is_likely = is_regular and 1700 <= max(years) <= 2101
+        is_likely = is_likely or _are_times([text for text in texts if not text[:5].isdecimal()])
+        is_serial = heading_has("identifier", heading) or "#" in heading
+        is_likely = is_likely and not is_serial and (len(years) > 1 or "Unnamed" in heading)
+        if is_likely or (heading_has("year", heading) and not words.is_auxiliary(heading)):
+            if roles.get("method") == heading:
+                del roles["method"]
             roles["year"] = heading
-            sheet.note(f"took the column {shown(heading)} for the year.")
-            return
+            return sheet.note(f"took the column {shown(heading)} for the year.")
 
 
-def by_values(sheet: Sheet, roles: Roles, candidates: list[str]) -> None:
+def by_values(sheet: Sheet, roles: Roles, candidates: list[str], said: Collection[str]) -> None:
     """Find the sexes, ages, months and indicators under headings that we do not know."""
     for heading in candidates:
         column = sheet.cells[heading]
@@ -236,12 +257,21 @@ def by_values(sheet: Sheet, roles: Roles, candidates: list[str]) -> None:
         if not any(re.search(r"[^\W\d]|\d[+-]", text) for text in texts[:50]):
             continue
         kind = kind_of(texts)
-        if not kind and is_text(column) and any(meaning_of(text).known for text in texts):
+        is_named = (meaning_of(text).known or sheet.said("indicator", text) for text in texts)
+        if not kind and any(is_named):
             kind = "indicator"
         if words.is_auxiliary(heading) and kind != "projection":
             continue
-        if kind in ("sex", "age", "part", "projection", "indicator"):
+        option = "unit" if kind == "local" else kind
+        if kind not in ("", "group", "unit of measure") and option not in said:
             roles.setdefault(kind, heading)
+    # Whoever picks one age or sex and names the values means that name for them.
+    for role in ("age", "sex") if sheet.told.entries.get("indicator") else ():
+        is_picked = role in roles and sheet.original.get(roles[role], roles[role]) in sheet.narrowed
+        if is_picked and role not in said and sheet.cells[roles[role]].nunique() == 1:
+            del roles[role]
+        if "age" in roles:
+            break
 
 
 def _repeats(sheet: Sheet, roles: Roles, *more: str) -> int:
@@ -254,22 +284,25 @@ def guess_unit(sheet: Sheet, roles: Roles, candidates: list[str]) -> None:
     """Take a column for the unit only if no other could as well be it, and say so."""
     cells = sheet.cells
     worded = [heading for heading in candidates if _could_be_places(sheet, roles, heading)]
+    if "year" in roles:  # a column of places names one from the start
+        worded = [heading for heading in worded if parse.as_text(cells[heading].iloc[0])]
     numbered = [
         heading
         for heading in candidates
         if (stem := words.code_stem(heading)) or plain_words(heading) in ("id", "no")
-        if not (role_of(stem)[0] or words.is_grouping(heading) or is_text(cells[heading]))
+        if not (role_of(stem)[0] or heading_has("grouping", heading) or is_text(cells[heading]))
         if not words.is_auxiliary(stem)
     ]
     if not worded and not numbered:
         return
     before = _repeats(sheet, roles)
     dividing = [h for h in worded if _repeats(sheet, roles, h) < before]
-    known = [h for h in worded if _most(sample(cells[h]), _is_surely_a_country)]
+    known = [h for h in worded if most(sample(cells[h]), _is_surely_a_country)]
     if not known and len(dividing) > 1 and _repeats(sheet, roles, dividing[0]):
-        raise NotATableError(
-            f"{sheet.label}: cannot tell which of {listing(map(shown, dividing))} names the "
-            "places. Head that column 'country' or 'district', and keep one value of the others."
+        raise sheet.refusal(
+            f"does not show which of {listing(map(shown, dividing))} names the places. Name one as "
+            "the unit and keep one label of the others with where, or take them together:",
+            unit=map(sheet.cite, dividing),
         )
     constant = [heading for heading in worded if len(sample(cells[heading])) == 1]
     numbered = [heading for heading in numbered if _repeats(sheet, roles, heading) < before]
@@ -286,7 +319,9 @@ def _is_surely_a_country(text: str) -> bool:
     return len(text) > 2 and not text.isdigit() and bool(find_country(text))
 
 
-def dividing_columns(sheet: Sheet, roles: Roles, candidates: list[str]) -> list[str]:
+def dividing_columns(
+    sheet: Sheet, roles: Roles, candidates: list[str], is_year_said: bool
+) -> list[str]:
     """Settle which column gives the time; return the others that tell rows apart by words."""
     if "part" in roles:
         without = {role: h for role, h in roles.items() if role not in ("part", "day")}
@@ -296,10 +331,10 @@ def dividing_columns(sheet: Sheet, roles: Roles, candidates: list[str]) -> list[
     worded = [h for h in candidates if not words.is_auxiliary(h) and is_text(sheet.cells[h])]
     if not (timed or worded) or not (before := _repeats(sheet, roles)):
         return []
-    for heading in timed:
+    for heading in timed if not is_year_said else ():
         texts = sample(sheet.cells[heading])
-        is_dated = _most(texts, lambda text: times.read_time(text).within >= 0)
+        is_dated = most(texts, lambda text: times.read_time(text).within >= 0)
         if is_dated and "part" not in roles and _repeats(sheet, roles, heading) < before:
             roles["year"] = heading
-            return dividing_columns(sheet, roles, [h for h in candidates if h not in timed])
+            return dividing_columns(sheet, roles, [h for h in candidates if h not in timed], True)
     return [heading for heading in worded if _repeats(sheet, roles, heading) < before]

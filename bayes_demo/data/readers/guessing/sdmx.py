@@ -5,38 +5,37 @@ import re
 import pandas as pd
 
 from bayes_demo.data import credits
+from bayes_demo.data.lexicon import PUBLISHERS
 from bayes_demo.data.readers import cells as parse
 from bayes_demo.data.readers.sheet import Sheet
 from bayes_demo.data.readers.vocabulary import meaning_of, role_of, snake_case
 
-_ABOUT_THE_FILE = ("dataflow", "structure", "structure_id", "structure_name", "action", "freq")
-_READ_BY_CODE = ("time_period", "sex", "age", "month", "obs_flag", "obs_status", "unit_mult")
-_EUROSTAT_INDICATORS = {"AVG": "population", "JAN": "population 1 January"}
-# Eurostat's data sets that have no column of indicators.
-_EUROSTAT_SUBJECTS = {
-    r"demo_(r_)?(d2|p)jan": "population",
-    r"demo_(r_)?m(agec|month|wk)": "deaths",
-    r"demo_(r_)?f(agec|month|asec|ordagec)": "births",
-}
+_ABOUT_THE_FILE = PUBLISHERS["sdmx"]["about_the_file"]
 
 
-def recognise(sheet: Sheet) -> None:
+def split_keys(sheet: Sheet) -> None:
+    """Eurostat's TSV packs its keys into one column. Options speak of them one by one."""
     first = sheet.cells.columns[0]
-    about = sheet.file
     if re.search(r"(?i)geo\\time", first):
         names = first.split("\\")[0].lower().split(",")
         keys = sheet.cells[first].str.split(",", expand=True).reindex(columns=range(len(names)))
         keys = keys.set_axis(names, axis="columns").fillna("").astype("str")
         sheet.cells = pd.concat([keys, sheet.cells.drop(columns=first)], axis="columns")
-    elif {"time_period", "obs_value"} <= set(map(_identifier, sheet.cells)):
+        sheet.found, sheet.publisher = sheet.cells.copy(deep=False), "Eurostat"
+        sheet.positions = {heading: at for at, heading in enumerate(sheet.cells, 1)}
+
+
+def recognise(sheet: Sheet) -> None:
+    about = sheet.told.file
+    if {"time_period", "obs_value"} <= set(map(_identifier, sheet.cells)):
         top = {_identifier(heading): column.iloc[0] for heading, column in sheet.cells.items()}
         about += " ".join(str(top.get(name, "")) for name in _ABOUT_THE_FILE)
         sheet.title += f"\n{top.get('structure_name', '')}"
-        sheet.cells = _one_column_each(sheet.cells)
-    elif not {"indic_de", "geo"} <= set(map(_identifier, sheet.cells)):
+        _one_column_each(sheet)
+    elif {"indic_de", "geo"} <= set(map(_identifier, sheet.cells)) and not sheet.publisher:
+        sheet.rename({heading: _identifier(heading) for heading in sheet.cells})
+    elif not sheet.publisher:
         return
-    else:
-        sheet.cells = sheet.cells.rename(columns=_identifier)
 
     cells = sheet.cells.drop(columns=list(_ABOUT_THE_FILE), errors="ignore")
     for flags in {"obs_flag", "obs_status"} & set(cells):
@@ -46,13 +45,14 @@ def recognise(sheet: Sheet) -> None:
     if "geo" in cells:
         sheet.publisher, sheet.credit = "Eurostat", credits.EUROSTAT
         if "indic_de" in cells:
-            cells["indic_de"] = cells["indic_de"].replace(_EUROSTAT_INDICATORS)
+            cells["indic_de"] = cells["indic_de"].replace(PUBLISHERS["eurostat_indicators"])
         else:
-            found = (v for k, v in _EUROSTAT_SUBJECTS.items() if re.search(k, about.lower()))
-            sheet.subject = next(found, "")
+            subjects = PUBLISHERS["eurostat_subjects"].items()
+            sheet.subject = next((v for k, v in subjects if re.search(k, about.lower())), "")
     elif "OECD" in about:
         sheet.publisher, sheet.credit = "OECD", credits.OECD
-    sheet.cells = cells.rename(columns={"unit": "unit of measure"})
+    sheet.cells = cells
+    sheet.rename({"unit": "unit of measure"})
 
 
 def _is_forecast(flag: str) -> bool:
@@ -63,11 +63,11 @@ def _identifier(heading: str) -> str:
     return snake_case(heading.split(":")[0])
 
 
-def _one_column_each(cells: pd.DataFrame) -> pd.DataFrame:
+def _one_column_each(sheet: Sheet) -> None:
     """Each dimension as its code or its label, whichever says more. Places keep both."""
     codes: dict[str, pd.Series] = {}
     labels: dict[str, pd.Series] = {}
-    previous = ""
+    cells, previous = sheet.cells, ""
     for heading, column in cells.items():
         # A column of labels follows its codes, under a heading in ordinary capitals.
         is_worded = not (heading.isupper() or heading.islower() or re.search("[_:]", heading))
@@ -76,7 +76,7 @@ def _one_column_each(cells: pd.DataFrame) -> pd.DataFrame:
             labels[previous], previous = column, ""
             continue
         previous = name = _identifier(heading)
-        codes[name] = column
+        codes[name], sheet.original[name] = column, heading
         if name != "obs_value" and column.dtype == "str":
             positions, texts = parse.distinct(column)
             halves = [re.fullmatch(r"([\w.-]+): ?(?!\d\d:)(.*)", text) for text in texts]
@@ -89,7 +89,7 @@ def _one_column_each(cells: pd.DataFrame) -> pd.DataFrame:
         role, code = role_of(name)[0], codes[name]
         if role == "code":
             codes["geo name" if name == "geo" else "reference area"] = label
-        elif name not in (*_READ_BY_CODE, "obs_value") and label.dtype == "str":
+        elif name not in PUBLISHERS["sdmx"]["read_by_code"] and label.dtype == "str":
             useful = label != ""
             if role == "indicator":
                 known = [
@@ -98,4 +98,4 @@ def _one_column_each(cells: pd.DataFrame) -> pd.DataFrame:
                 # Eurostat's other indicators keep the names that they have in its TSV files.
                 useful &= ~known[0] & (known[1] | (name != "indic_de"))
             codes[name] = label.where(useful, code.astype("str"))
-    return pd.DataFrame(codes)
+    sheet.cells = pd.DataFrame(codes)
