@@ -23,6 +23,10 @@ from bayes_demo.report.formatting import format_probability, percent
 _TOLD_IN_FULL = 3  # Places.
 _EXPORTED = 12
 _TESTED_YEARS = 30
+_OF_THE_WORLD = (
+    "The world's intervals may be too narrow. Projected from 1990, its real population in 2020 lay "
+    f"just below the 80% interval. Nothing tests more than {_TESTED_YEARS} years ahead."
+)
 _COHORT_METHOD = Work(
     "Preston, Heuveline and Guillot",
     2001,
@@ -131,7 +135,7 @@ def _findings(fit: PopulationProjection, interval: float) -> list[str]:
 
 def _cautions(fit: PopulationProjection) -> list[str]:
     if "table_sources" not in fit.draws:
-        return []
+        return [_OF_THE_WORLD] if WORLD in _paths(fit).indexes["place"] else []
     sources, cautions = fit.table("sources"), []
     unknown = sources[
         (sources["input"] == "Net migration") & sources["source"].str.contains("assumed")

@@ -20,6 +20,7 @@ SHOWN = {
     "contagion": "rivals",
     "comparison": "ranking",
     "fertility": "Nigeria",
+    "population": "Nigeria",
     "growth": "no_skill_premium",
     "mortality": "convergence",
     "dynastic": "drivers",

@@ -11,6 +11,7 @@ from bayes_demo.futures.revisions import MEASURES, Revisions, revised
 from scripts.common import reference_file
 
 SEXES = ["female", "male"]
+UNCHANGED = 2e-4  # To within the files' rounding.
 
 
 def table(name: str) -> pd.DataFrame:
@@ -69,6 +70,8 @@ def revisions_known_in_2012(codes: list[str]) -> Revisions:
         expectancy.append((rate("e0_female") + rate("e0_male"))[2000].to_numpy() / 2)
     with np.errstate(divide="ignore", invalid="ignore"):  # Some countries are new in 2012.
         changes = revised(tuple(people), tuple(tfr), tuple(expectancy))
+    # An estimate that was carried over unchanged has yet to be revised, and says nothing.
+    changes[np.abs(changes) < UNCHANGED] = np.nan
     borders = [countries(revision)["parts_2024"].reindex(codes) for revision in (2008, 2012)]
     changes[:, (borders[0] != borders[1]).to_numpy()] = np.nan
     return Revisions(pd.DataFrame(changes, MEASURES, codes), 2012 - 2008)

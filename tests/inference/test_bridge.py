@@ -34,6 +34,7 @@ GROUPS = {
 FITS = [
     "format_1/transition", "format_2/transition_pooled", "format_2/contagion", "format_2/fertility",
     "format_1/growth", "format_1/mortality", "format_1/dynastic", "format_1/unified",
+    "format_3/population",
 ]  # fmt: skip
 
 

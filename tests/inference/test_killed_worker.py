@@ -35,6 +35,11 @@ def fertility(**where):
     return bd.effective_fertility(panel, paths=20, holdout=0, **SHORT, **where)
 
 
+def population(**where):
+    options = {"base": 2000, "until": 2005, "paths": 20}
+    return bd.project_population(countries="Kenya", **options, **SHORT, **where)
+
+
 def structural(**where):
     model = toys.line(solve=lambda p: {"y": [p["slope"] * i for i in range(6)]}, experiments={})
     return bd.calibrate(model, **SHORT, **where)
@@ -69,7 +74,7 @@ def kill_at_next_piece(client, trigger):
     client.register_plugin(Killer(), name="killer")
 
 
-@pytest.mark.parametrize("fit", [transition, contagion, fertility, structural])
+@pytest.mark.parametrize("fit", [transition, contagion, fertility, population, structural])
 def test_a_killed_worker_changes_no_draw(fit, client, tmp_path, monkeypatch):
     monkeypatch.setattr(transition_sampling, "BATCH", 1)
     trigger = tmp_path / "deaths"
