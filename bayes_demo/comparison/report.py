@@ -5,7 +5,7 @@ import json
 import pandas as pd
 
 from bayes_demo.comparison.ranking import FEW_PARTS, NEGLIGIBLE, independent_parts, verdict
-from bayes_demo.comparison.result import Comparison
+from bayes_demo.comparison.view import ComparisonView
 from bayes_demo.data.phrases import counted, listing
 from bayes_demo.inference.citations import BY_MODEL, CROSS_VALIDATION
 from bayes_demo.inference.methods import Methods
@@ -20,9 +20,9 @@ _RANKING_NOTE = (
 )
 
 
-def findings(fit: Comparison, interval: float) -> list[str]:
-    scores = fit._scores
-    sentences = [" ".join(verdict(fit._ranking))]
+def findings(fit: ComparisonView, interval: float) -> list[str]:
+    scores = fit.scores
+    sentences = [" ".join(verdict(fit.ranking))]
     if not fit.diagnose().passed:
         sentences[0] = f"Unreliable, since the diagnostics failed. {sentences[0]}"
     sentences += [
@@ -35,7 +35,7 @@ def findings(fit: Comparison, interval: float) -> list[str]:
     return sentences
 
 
-def sections(fit: Comparison, interval: float) -> list[Section]:
+def sections(fit: ComparisonView, interval: float) -> list[Section]:
     ranking: list[Block] = [
         Picture(
             lambda: fit.plot("ranking"),
@@ -44,7 +44,7 @@ def sections(fit: Comparison, interval: float) -> list[Section]:
             f"difference on either side. Models right of the dotted line are within "
             f"{NEGLIGIBLE:g} of the best.",
         ),
-        Table(fit._ranking.round({"weight": 3}), "comparison", note=_RANKING_NOTE),
+        Table(fit.ranking.round({"weight": 3}), "comparison", note=_RANKING_NOTE),
         Text(
             "The score, elpd, adds up the log probability that a model gave to each unit "
             "when fitted without it. Higher is better, and only differences mean anything. A "
@@ -63,7 +63,7 @@ def sections(fit: Comparison, interval: float) -> list[Section]:
             "without the unit only if Pareto k is below about 0.7.",
         )
     ]
-    fits = fit._table("fits")
+    fits = fit.stored("fits")
     reliability_text = [
         Text(f"{row.model}: {row.diagnosis}", warning=True)
         for row in fits[~fits["converged"].astype(bool)].itertuples()
@@ -75,10 +75,10 @@ def sections(fit: Comparison, interval: float) -> list[Section]:
     ]
 
 
-def cautions(fit: Comparison) -> list[str]:
+def cautions(fit: ComparisonView) -> list[str]:
     """What the standard errors and the distances cannot be trusted for."""
-    scores, clusters, sentences = fit._scores, fit._clusters, []
-    parts = len(independent_parts(fit._elpd, clusters))
+    scores, clusters, sentences = fit.scores, fit.clusters, []
+    parts = len(independent_parts(fit.elpd, clusters))
     if parts == 1:
         sentences.append(
             "Caution: the data hold one independent part, so there is no standard error, and "
@@ -107,9 +107,9 @@ def cautions(fit: Comparison) -> list[str]:
     return sentences
 
 
-def _differences(fit: Comparison) -> Table:
-    best, *others = fit._ranking["model"]
-    parts = independent_parts(fit._elpd, fit._clusters)
+def _differences(fit: ComparisonView) -> Table:
+    best, *others = fit.ranking["model"]
+    parts = independent_parts(fit.elpd, fit.clusters)
     gaps = parts[others].sub(parts[best], axis="index")
     gaps = gaps.loc[gaps[others[0]].abs().sort_values(ascending=False).index]
     gaps.columns = pd.Index([f"{name} less best" for name in others])
@@ -121,8 +121,8 @@ def _differences(fit: Comparison) -> Table:
     )
 
 
-def methods(fit: Comparison) -> Methods:
-    scores, models = fit._scores, fit.specification["models"]
+def methods(fit: ComparisonView) -> Methods:
+    scores, models = fit.scores, fit.specification["models"]
     refitted = int(scores["refitted"].sum())
     names = [f"“{name}”" for name in scores["model"].to_numpy()]
     account = [

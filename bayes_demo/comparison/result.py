@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from bayes_demo.comparison import plots
 from bayes_demo.comparison.ranking import rank
+from bayes_demo.comparison.view import ComparisonView
 from bayes_demo.data.phrases import counted, listing
 from bayes_demo.inference.diagnostics import Check
 from bayes_demo.inference.posterior import Posterior
@@ -61,6 +62,15 @@ class Comparison(Posterior):
                 "not refitted, since even at their highest possible values they are clearly worse."
             )
         return Check(passed, text, table)
+
+    def _view(self) -> ComparisonView:
+        return ComparisonView(
+            **vars(self._common_view()),
+            scores=self._scores,
+            elpd=self._elpd,
+            clusters=self._clusters,
+            ranking=self._ranking,
+        )
 
     def _failure(self, table: pd.DataFrame) -> str:
         parts = ["The ranking may be wrong."]

@@ -191,11 +191,12 @@ class _Merger:
         """All that named files hold. From folders, what is asked for and the counts behind it."""
         kept = []
         for series in (series for some in offered.values() for series in some):
+            has_own_name = series.own_name not in ("", series.name)
             if by_heading := _is_asked_by_heading(series, needs):
                 kept.append(_renamed(series))
                 self.used.add((series.file, series.name))
-            elif needs.names is None and series.name in _ALSO_BY_HEADING:
-                kept += [_renamed(series)] * (series.own_name not in ("", series.name))
+            elif needs.names is None and series.name in _ALSO_BY_HEADING and has_own_name:
+                kept.append(_renamed(series))
             is_needed = series.name in needs or (series.file, series.name) in self._counts
             if is_needed or (series.folder is None and not by_heading):
                 kept.append(series)

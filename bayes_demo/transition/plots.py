@@ -105,7 +105,7 @@ def _frame(panels: int, ridges: int, warnings: Sequence[str]) -> tuple[Figure, l
     """Laid out by hand: an automatic layout would double the time."""
     each = _PANEL if panels == 1 else _SMALLER_PANEL
     below = 0.35 + _WARNING_LINE * len(warnings)
-    dates = max(_RIDGE * ridges, 1.1 * bool(ridges))
+    dates = max(_RIDGE * ridges, 1.1) if ridges else 0
     height = below + dates + panels * (each + 0.2) + 0.45
     figure = new_figure(8.5, height, layout="none")
     tops = (height - 0.45 - i * (each + 0.2) for i in range(panels))

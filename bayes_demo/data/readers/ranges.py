@@ -14,7 +14,7 @@ from bayes_demo.data.readers.measures import Rows
 from bayes_demo.data.readers.options import NONE, Option
 from bayes_demo.data.readers.vocabulary import COUNTS, Meaning, meaning_of, says_nothing
 
-# Where this many events are expected, chance gives none twice in a thousand million years.
+# Where this many events are expected, the chance of none is two in a thousand million.
 _TOO_MANY_FOR_ZERO = 20
 
 

@@ -52,12 +52,8 @@ def carry_out(sheet: Sheet, description: Description, needs: Needs, wanted: Need
 def _read_indicators(
     piece: Piece, rows: Rows, description: Description, needs: Needs, wanted: Needs
 ) -> None:
-    sheet, roles, columns, piece.units = (
-        rows.sheet,
-        description.roles,
-        description.columns,
-        rows.units,
-    )
+    sheet, roles, columns = rows.sheet, description.roles, description.columns
+    piece.units = rows.units
     has_rates = any(column.meaning.name in RATES for column in columns)
     stacked = sheet.cells.groupby(LABELS, observed=True).indices if LABELS in sheet.cells else {}
     for column in columns:
@@ -92,7 +88,7 @@ def _add_attributes(
         h for h in rows.sheet.unused if not (h in traits and needs.asks_for(names[h]))
     ]
     if traits:
-        columns = {names[h] + "_2" * (names[h] == "code"): t for h, t in traits.items()}
+        columns = {"code_2" if names[h] == "code" else names[h]: t for h, t in traits.items()}
         piece.tables["attributes"] = pd.DataFrame(columns).rename_axis("code").reset_index()
 
 
