@@ -116,6 +116,10 @@ class Posterior:
         """Write one netCDF file that `bayes_demo.load` opens in this and every later version."""
         storage.write_tree(path, self._tree)
 
+    def close(self) -> None:
+        """Let go of the file that a large loaded fit reads its draws from. Others hold none."""
+        self._tree.close()
+
     def report(
         self, path: PathLike, *, interval: float | None = None, export: str | Sequence[str] = ()
     ) -> None:

@@ -164,6 +164,7 @@ def date_transitions(
     if shapes is not None:
         tables["shapes"], about_shapes = shapes_to_store(shapes, inputs.units)
         notes += about_shapes
+        specification["shapes"] = str(shapes) if isinstance(shapes, str | Path) else None
     groups: dict[str, xr.Dataset] = {}
     sampler = ""
     if method == "least-squares":

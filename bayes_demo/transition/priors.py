@@ -65,7 +65,7 @@ SERIES_DEFAULTS: dict[str, Default] = {
 }
 
 _AT_LEAST = (
-    "Smoothing hides the rough deviation without removing it, so the data may not talk it below {}."
+    "Smoothing hides the rough deviation without removing it, so its size is kept at {} or more."
 )
 
 # These were chosen on half of the UN's countries, and by predicting 1975-1995 from earlier years.
@@ -101,8 +101,8 @@ _WITH_DRIFT = {
 POOLED_PARAMETERS = ("start", "length", "pre", "post")
 
 _SPREAD = "The spread between countries: within a factor of about two of the unpooled prior's."
-# Waves can stand in for real differences between units, and would talk these spreads down to
-# nothing. Dates outside the data would then pass as known to within a few years. The crude rates'
+# Waves can stand in for real differences between units, and would shrink these spreads almost to
+# zero. Dates outside the data would then pass as known to within a few years. The crude rates'
 # floors were chosen by predicting starts after 1950 from data cut at 1995.
 _LENGTHS = _at_least(0.3, 0.5, 0.3, "Lengths differ by a third or more, whatever waves explain.")
 _CRUDE_LENGTHS = _at_least(

@@ -151,10 +151,10 @@ def test_a_lazily_opened_fit_lets_go_of_its_file_and_then_says_so(monkeypatch):
         return streams[-1]
 
     monkeypatch.setattr(Path, "open", watched)
-    tree = storage.read_tree(DATES)
-    [stream] = streams
-    assert tree["posterior"]["start"].mean() > 1800
-    tree.close()
+    fit = bd.load(DATES)
+    [stream] = (each for each in streams if each.name == str(DATES))
+    assert fit.draws["posterior"]["start"].mean() > 1800
+    fit.close()
     assert stream.closed
     with pytest.raises(bd.InputError, match=r"closed.*Load it again"):
-        tree["posterior"]["end"].mean()
+        fit.draws["posterior"]["end"].mean()

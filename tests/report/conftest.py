@@ -2,11 +2,21 @@ import pandas as pd
 import pytest
 
 import bayes_demo as bd
+from tests.data.test_shapes import collection, feature, square
 from tests.transition.simulated import unit
 
 COUNTRIES = "ARG AUS BRA CAN CHL CHN COL DZA EGY FRA IND IRN KEN KOR MEX MLT NGA PER SWE TCD"
 SCRIPT = "<script>alert(1)</script>"
 MARKUP = "<b>%{x}</b> & Östra"
+DISTRICTS = collection(
+    feature([square(0, 0, 1000), square(250, 250, 500)], name="Ring"),
+    feature([square(1000, 0, 1000)], name=MARKUP),
+)
+
+
+def district_rates():
+    """The western district, which has a lake in its middle, falls fifty years before the other."""
+    return pd.concat([unit("Ring", 1, (1870, 1930)), unit(MARKUP, 2, (1920, 1980))])
 
 
 @pytest.fixture(scope="session")

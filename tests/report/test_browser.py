@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import bayes_demo as bd
 from bayes_demo.report import Chapter, Gallery, Section, Table, write_page
 from bayes_demo.report.export import export_chapter
 from bayes_demo.report.style import new_figure
 from bayes_demo.transition.result.tables import date_text
-from tests.report.conftest import MARKUP, SCRIPT
+from tests.report.conftest import DISTRICTS, MARKUP, SCRIPT, district_rates
 
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
@@ -101,6 +102,19 @@ def check_brazil(page, fit):
     assert traces(page, "forecast")[1]["y"] == pytest.approx(list(ahead["high"]), abs=0.051)
     assert [tick["x"][0] for tick in traces(page, "published")][:2] == [1957, 2010]
     expect(page.locator(".warnings")).to_contain_text("Failed diagnostics: births")
+
+
+def test_a_reader_picks_a_district_on_its_own_map(browser, tmp_path):
+    fit = bd.date_transitions(district_rates(), method="least-squares", shapes=DISTRICTS)
+    fit.report(tmp_path / "report.html")
+    with opened(browser, tmp_path / "report.html", 1280, "#unit=Ring") as page:
+        wait_for(page, "Ring")
+        areas = page.locator(".map .choroplethlayer .trace:nth-child(2) path")
+        west, east = sorted((area.bounding_box() for area in areas.all()), key=lambda box: box["x"])
+        assert west["width"] == pytest.approx(west["height"], rel=0.01)
+        assert west["x"] + west["width"] == pytest.approx(east["x"], abs=2)
+        page.mouse.click(east["x"] + east["width"] / 2, east["y"] + east["height"] / 2)
+        wait_for(page, MARKUP)
 
 
 def test_a_table_downloads_as_it_is_exported(browser, tmp_path):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import bayes_demo as bd
 from bayes_demo.inference import citations
 from bayes_demo.inference.methods import Methods, Run, methods_section
 from bayes_demo.report import Chapter, Section, Table, latex
@@ -110,6 +111,15 @@ def test_the_methods_follow_the_run():
     failed = text("NUTS", {}, passed=False)
     assert "failed its diagnostics" in failed and "met them" not in failed
     assert "chain" not in text(None, {}, passed=True)
+
+
+@pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_every_saved_fit_describes_its_model_and_names_its_paper(path):
+    fit = bd.load(path)
+    methods, kind = fit._narrator.methods(fit._view()), fit.draws.attrs["model"]
+    assert len(methods.account) >= 2
+    if work := citations.BY_MODEL.get(kind):
+        assert work in methods.works and str(work) in " ".join(methods.account)
 
 
 def test_the_citation_file_lists_every_work():
