@@ -6,7 +6,7 @@ The names in `__all__` are public and stay compatible. Everything else is intern
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Loaded on first use: importing PyMC takes seconds, which `--help` should not pay.
 _HOMES = {
