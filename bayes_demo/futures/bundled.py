@@ -102,7 +102,8 @@ def _migrants(
     next group.
     """
     logs = np.log(np.maximum(rates, 1e-6)).swapaxes(0, 1)
-    by_period = np.exp(interpolate(times, logs, years[:-1] + STEP / 2)).swapaxes(0, 1)
+    middles = years[:-1].astype(float) + STEP / 2
+    by_period = np.exp(interpolate(times, logs, middles)).swapaxes(0, 1)
     survival = cohorts.survival_ratios(life_table(by_period, ABRIDGED_AGES), STEP)
     migrants = people[:, 1:] - cohorts.survivors(people[:, :-1], survival)
     migrants[..., 0] = migrants[..., 1] / 2

@@ -36,7 +36,7 @@ def content(tree: xr.DataTree, interval: float) -> dict[str, Any]:
         ],
     }
     if "united_nations" in tree:
-        people = tree["united_nations"]["people"].sel(year=slice(found["years"][-1]))
+        people = tree["united_nations"].to_dataset()["people"].sel(year=slice(found["years"][-1]))
         found["un"] = {
             "label": UN_LABEL,
             "years": people["year"].values.tolist(),

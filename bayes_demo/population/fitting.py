@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_demo.arrays import FloatArray
+from bayes_demo.arrays import FloatArray, single
 from bayes_demo.data import Panel, bundled, credits
 from bayes_demo.errors import InputError
 from bayes_demo.files import PathLike
@@ -45,7 +45,7 @@ LAST_YEAR = 2100
 _DRAWS, _CHAINS = 1000, 4
 _KEPT_INTERVALS = (0.5, 0.8, 0.9, 0.95)  # Of the populations by age, with the fit's own.
 _MOST_PATHS_IN_ALL = 2_000_000  # Over places and scenarios. Each takes about 1 kB.
-_NO_BALANCE = np.zeros(1, np.float32)
+_NO_BALANCE = single([0.0])
 _CREDIT = (
     "The size of revisions comes from the UN's 2012 revision (CC BY 3.0 IGO) and from Gapminder's "
     "copies of its rates (gapminder.org, CC BY 2.0)."
@@ -230,7 +230,7 @@ class Run:
         draws = self.world.for_paths(self.paths)
         paths = simulation.draw_paths(start, self.record, draws, self.until, self.rounds, self.seed)
         bounds = [options.interval_quantiles(each) for each in (*_KEPT_INTERVALS, self.interval)]
-        known = _NO_BALANCE if balance is None else balance.astype(np.float32)
+        known = _NO_BALANCE if balance is None else single(balance)
         levels = np.unique(np.round(bounds, 9))
         return simulation.project(paths, scenarios, places, levels, known, closed=balance is None)
 

@@ -30,7 +30,9 @@ class Place:
 
 def place_of(tree: xr.DataTree, code: str) -> Place:
     own = tree["predictions"].to_dataset().sel(place=[code])
-    un = tree["united_nations"]["people"].sel(place=code) if "united_nations" in tree else None
+    un = None
+    if "united_nations" in tree:
+        un = tree["united_nations"].to_dataset()["people"].sel(place=code)
     paths = {str(name): own.sel(scenario=name) for name in own["scenario"].values}
     return Place(str(own["name"].item()), paths, un)
 
@@ -78,7 +80,7 @@ def overview(place: Place, interval: float) -> Figure:
         axes = figure.add_subplot(grid[1 + i // 3, i % 3])
         _fan(axes, place, indicator, interval)
         axes.set_title(tables.INDICATORS[indicator][0], fontsize=10)
-        axes.set_xlim(next(iter(place.paths.values()))["year"][0], top.get_xlim()[1])
+        axes.set_xlim(next(iter(place.paths.values()))["year"].values[0], top.get_xlim()[1])
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
     return figure
 

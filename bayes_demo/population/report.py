@@ -66,7 +66,8 @@ def _size(fit: PopulationProjection, paths: xr.Dataset, interval: float) -> str:
         f"people in {years[0]} to {listing(ours)}, with {percent(interval)} intervals."
     )
     if "united_nations" in fit.draws:
-        un = fit.draws["united_nations"]["people"].sel(place=paths["place"].item(), year=later)
+        people = fit.draws["united_nations"].to_dataset()["people"]
+        un = people.sel(place=paths["place"].item(), year=later)
         theirs = listing(map(people_in_words, un.sum(["sex", "age"]).values))
         text += f" The UN's 2024 revision has {theirs}."
     return text

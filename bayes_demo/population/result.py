@@ -89,7 +89,7 @@ class PopulationProjection(Posterior):
         self, which: str | None = None, *, year: int | None = None, interval: float | None = None
     ) -> Figure:
         """A place's people by age and sex in `year`, by default the last, under each scenario."""
-        years = self._tree["predictions"]["year"].values.tolist()
+        years = self._paths(None)["year"].values.tolist()
         if year is not None and year not in years:
             raise InputError(f"year is {year!r}. Give every fifth from {years[0]} to {years[-1]}.")
         figure = plots.pyramids(self._place(which), year or years[-1], self._interval(interval))
@@ -106,7 +106,7 @@ class PopulationProjection(Posterior):
 
     @property
     def _scenarios(self) -> list[str]:
-        return [str(name) for name in self._tree["predictions"]["scenario"].values]
+        return [str(name) for name in self._tree["predictions"].to_dataset()["scenario"].values]
 
     def _paths(self, scenario: str | None) -> xr.Dataset:
         name = options.choice("scenario", scenario or BASELINE, self._scenarios)

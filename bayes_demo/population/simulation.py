@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from bayes_demo.arrays import FloatArray
+from bayes_demo.arrays import FloatArray, IntArray, single
 from bayes_demo.demography import cohorts
 from bayes_demo.demography.life_table import ABRIDGED_AGES, life_table
 from bayes_demo.futures import fertility, migration, revisions
@@ -28,7 +28,7 @@ class Paths:
     """All that is random, which every scenario shares. Arrays run by period, unit and path."""
 
     start: Start
-    years: FloatArray  # The base, and the end of each period.
+    years: IntArray  # The base, and the end of each period.
     people: FloatArray  # In the base year: by unit, path, sex and age.
     tfr: FloatArray
     mortality: FloatArray  # The change in log death rates since the last table, by sex and band.
@@ -43,8 +43,8 @@ def draw_paths(
 ) -> Paths:
     """One path for each of `draws`. `rounds` of revision lie ahead of the starting estimates."""
     record, paths = start.record, draws.sizes["path"]
-    years = np.arange(record.base, until + STEP, STEP)
-    middles = years[:-1] + STEP / 2
+    years = np.arange(record.base, until + STEP, STEP, dtype=np.int64)
+    middles = years[:-1].astype(float) + STEP / 2
     of_errors, of_births, of_moves = (np.random.default_rng([seed, part]) for part in range(3))
 
     errors = revisions.Errors.none(len(record.codes), paths)
@@ -98,9 +98,9 @@ def periods(
         }
         tfr = scenario.applied("tfr", paths.tfr[t], force["tfr"])
         shares = fertility.postponed(shares, tfr, paths.late_births)
-        asfr = (tfr[..., None] * shares / STEP).astype(np.float32)
+        asfr = single(tfr[..., None] * shares / STEP)
         survival, life_expectancy = _survival(paths, t, scenario, force["e0"])
-        sex_ratio = fertility.sex_ratio(record.sex_ratio, t + 1)[:, None].astype(np.float32)
+        sex_ratio = single(fertility.sex_ratio(record.sex_ratio, t + 1)[:, None])
 
         staying = cohorts.step(people, survival, asfr, sex_ratio, years=STEP).people
         migrants, weights = _migrants(paths, t, people, staying, scenario, force[MIGRATION])
@@ -149,12 +149,9 @@ def _migrants(
     if number == 0:  # Fixed at zero, the borders are closed, and nobody leaves to be replaced.
         leaving = leaving * free[..., None, None]
     net = equations.net_migrants(rate, people.sum(axis=(-2, -1)), staying.sum(axis=(-2, -1)))
-    net, leaving, arriving = (
-        x.astype(np.float32) for x in (net, leaving, habits.arriving[:, None])
-    )
-    older_gain = paths.older_gain[t] * free.astype(np.float32)
-    migrants = migration.by_age(net, staying, leaving, arriving, older_gain)
-    give = (paths.give * free).astype(np.float32)
+    older_gain, arriving = paths.older_gain[t] * single(free), single(habits.arriving[:, None])
+    migrants = migration.by_age(single(net), staying, single(leaving), arriving, older_gain)
+    give = single(paths.give * free)
     return migrants, give[..., None, None] * (staying + migrants)
 
 
@@ -188,7 +185,7 @@ def project(
             balance = np.stack(corrections) if closed else balance
     assert mean_balance is not None
 
-    dims = dict.fromkeys(measured[0], ("path", "period"))
+    dims: dict[str, tuple[str, ...]] = dict.fromkeys(measured[0], ("path", "period"))
     dims |= dict.fromkeys(("population", "young", "old", "median_age"), ("path", "year"))
     dims["ages"] = ("sex", "age", "quantile", "year")
     variables = {

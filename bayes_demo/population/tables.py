@@ -35,7 +35,8 @@ def _percent(name: str) -> Measure:
 def _dependency(*names: str) -> Measure:
     def per_100_of_working_age(paths: xr.Dataset) -> FloatArray:
         working = paths["population"] - paths["young"] - paths["old"]
-        return 100 * ratio(sum(paths[name].values for name in names), working.to_numpy())
+        dependents = np.sum([paths[name].to_numpy() for name in names], axis=0)
+        return 100 * ratio(dependents, working.to_numpy())
 
     return per_100_of_working_age
 

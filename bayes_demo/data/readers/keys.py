@@ -39,7 +39,7 @@ def keyed_rows(sheet: Sheet, description: Description) -> Rows:
 
     codes, described = units.identify(sheet, roles)
     keys = pd.DataFrame({"code": codes, **time}, index=sheet.cells.index, copy=False)
-    names = {column.meaning.name for column in (*description.columns, *description.by_age)}
+    names = {column.meaning.name for column in description.every_column}
     has_counts = bool(names & {"births", "deaths"})
     if "within" in keys or not _are_surveys(sheet, roles, keys):
         keys = times.settle_parts(keys, has_counts=has_counts)

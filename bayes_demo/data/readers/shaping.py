@@ -23,7 +23,8 @@ type Stacking = dict[str, dict[str, str]]
 
 def keep_where(sheet: Sheet) -> None:
     """Keep the rows that `where` asks for, by the file's own headings and labels."""
-    told, wanted = sheet.told, {}
+    told = sheet.told
+    wanted: dict[str, dict[str, str]] = {}
     told.request.met |= dict.fromkeys(sheet.positions)
     for entry in told.entries.get("where", ()):
         if heading := sheet.find(entry.key):

@@ -156,6 +156,10 @@ class Description:
     columns: list[Column] = field(default_factory=list)
     by_age: list[AgeColumn] = field(default_factory=list)
 
+    @property
+    def every_column(self) -> list[Column | AgeColumn]:
+        return [*self.columns, *self.by_age]
+
 
 @dataclass
 class Series:

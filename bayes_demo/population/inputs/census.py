@@ -61,7 +61,7 @@ def _check_ages(ages: FloatArray, where: str) -> None:
         )
     # Single years may give way to groups of five at old ages, but not come back after them.
     single = ages[(ages > STEP) & (ages % STEP != 0)]
-    every_year = np.arange(min(single.max(), AGES[-1]) + 1) if len(single) else []
+    every_year = np.arange(min(single.max(), AGES[-1]) + 1) if len(single) else AGES[:1]
     needed = np.union1d(AGES[: int(ages[-1]) // STEP + 1], every_year)
     if len(missing := np.setdiff1d(needed, ages)):
         lacking = listing(f"{age:g}" for age in missing)

@@ -36,7 +36,7 @@ class Scenario:
     def force(self, rate: str, codes: list[str], base: int, time: float) -> FloatArray:
         """By unit, with an axis for paths: from 0 where it has no effect, to 1 in full."""
         share = 1.0 if self.by is None else min((time - base) / (self.by - base), 1.0)
-        return share * self.reach(rate, codes)[:, None]
+        return np.where(self.reach(rate, codes)[:, None], share, 0.0)
 
     def applied(self, rate: str, values: FloatArray, force: FloatArray) -> FloatArray:
         if rate not in self.changes:

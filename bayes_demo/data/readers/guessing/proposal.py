@@ -133,7 +133,7 @@ def _check_is_attribute_table(sheet: Sheet, roles: Roles, measures: list[str]) -
 
 def _check_all_causes(sheet: Sheet, description: Description) -> None:
     """The deaths from one cause are not `deaths`, unless the user says so."""
-    found = [(c.heading, c.meaning.name) for c in (*description.columns, *description.by_age)]
+    found = [(c.heading, c.meaning.name) for c in description.every_column]
     found = [(heading, name) for heading, name in found if name.startswith(_OF_DEATHS)]
     if not found or "indicator" in sheet.told.accepted:
         return
@@ -167,7 +167,7 @@ def spell_out(sheet: Sheet, description: Description, piece: Piece) -> None:
             options[role], piece.account[role] = ACROSS, "the headings"
     sayable = ("header", "unit", "year", "age", "sex")
     options = {o: options[o] for o in sayable if o in options and not sheet.told.plain(o)}
-    for column in (*description.columns, *description.by_age):
+    for column in description.every_column:
         name = getattr(column, "measure", column.meaning.name)
         scale = sheet.scale_of(column.heading, name) or column.meaning.scale
         origin = shown(sheet.original.get(column.heading, column.heading))
