@@ -191,10 +191,10 @@ class Regression:
                 f"interval {change[1]:+.1f} to {change[2]:+.1f}). The probability that the change "
                 f"is upward is {format_probability(row['p_positive'])}."
             )
-        sentences.append(
-            f"These are associations, not causes. They rest on {len(self._covariates):,} units, "
-            f"and for {self._outside.sum():,} of them on what lies outside their data."
-        )
+        text = f"These are associations, not causes. They rest on {len(self._covariates):,} units"
+        if outside := self._outside.sum():
+            text += f", and for {outside:,} of them on what lies outside their data"
+        sentences.append(f"{text}.")
         if self._doubts.misfits:
             sentences.append(f"One transition does not describe {listing(self._doubts.misfits)}.")
         return [*sentences, *self._notes]

@@ -26,8 +26,9 @@ from bayes_demo.transition.questions.across.kernel import LogSums
 COORDINATES = ("date", "log_pace", "level")
 PARAMETERS = ("coefficient", "log_sd", "dependence")
 # A target for NUTS's acceptance, its tuning steps, and a multiple of the draws.
-_EFFORTS = ((0.8, 60, 1), (0.9, 150, 2))
-_DEEPEST_TREE = 5  # A sound fit needs 2 or 3. This bounds the time that an unsound one takes.
+# Units that hardly differ make a narrow neck in the posterior, which needs small steps.
+_EFFORTS = ((0.8, 60, 1), (0.98, 150, 1), (0.995, 200, 2))
+_DEEPEST_TREE = 6  # Most fits need 2 or 3. This bounds the time that an unsound one takes.
 
 
 @dataclass(frozen=True, eq=False)
