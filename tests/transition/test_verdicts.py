@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import bayes_demo as bd
+from bayes_demo.transition.checks.sensitivity import shift_in_years
 from bayes_demo.transition.checks.statuses import LARGEST_PRIOR_SHIFT, two_modes
 from tests.transition.simulated import QUICK, rates
 
@@ -24,6 +26,18 @@ def test_two_modes_are_told_from_one_wide_or_skewed_one(seed):
     assert two_modes(rng.uniform(1850, 1950, 4000)) is None
     both = np.r_[rng.normal(1925, 4, 1600), rng.normal(1950, 3, 2400)]
     assert two_modes(both) == pytest.approx((1925, 1950), abs=2)
+
+
+def test_the_shift_is_that_of_a_normal_posterior_whose_prior_counts_twice():
+    data, prior, rng = (1900, 10.0), (1940, 20.0), np.random.default_rng(0)
+
+    def posterior(times):
+        weights = np.array([1 / data[1] ** 2, times / prior[1] ** 2])
+        return stats.norm(np.average([data[0], prior[0]], weights=weights), weights.sum() ** -0.5)
+
+    draws = posterior(1).rvs(100_000, random_state=rng)
+    exact = abs(posterior(2).ppf([0.05, 0.95]) - posterior(1).ppf([0.05, 0.95])).max()
+    assert shift_in_years(draws, stats.norm.logpdf(draws, *prior)) == pytest.approx(exact, abs=0.2)
 
 
 def test_a_pinned_date_never_moves_with_its_prior(small_bundled_fit):

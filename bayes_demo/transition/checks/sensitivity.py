@@ -1,5 +1,7 @@
 """How far the priors decide each date, by power-scaling (Kallioinen and others, 2024)."""
 
+from functools import partial
+
 import numpy as np
 import pymc as pm
 import pytensor
@@ -20,7 +22,6 @@ JUDGED_DATES = ("start", "end", "onset", "peak_onset")  # Each has a status.
 _SCALED = ("start", "length", "pre", "post")
 _POWERS = (0.99, 1.01)
 _SCORED_DRAWS = 1000  # ArviZ's score sorts them, which is slow.
-_HALF_AN_INTERVAL = 1.645  # Of 90%, in standard deviations.
 
 
 class LogPriors:
@@ -76,12 +77,10 @@ def prior_sensitivity(log_priors: LogPriors, posterior: xr.Dataset) -> xr.Datase
 
 
 def shift_in_years(dates: FloatArray, log_prior: FloatArray) -> FloatArray:
-    """About how far an end of the 90% interval would move if the priors counted twice.
+    """How far an end of the 90% interval would move if the priors counted twice.
 
-    Raising a prior to a power moves the mean of any quantity at the rate of its covariance with
-    the log prior. That gives the moves of the date's mean and standard deviation.
+    Weighing each draw by its prior density counts that prior a second time.
     """
-    errors, pull = dates - dates.mean(axis=0), log_prior - log_prior.mean(axis=0)
-    of_mean = (errors * pull).mean(axis=0)
-    of_spread = (errors**2 * pull).mean(axis=0) / (2 * errors.std(axis=0).clip(1e-9))
-    return np.log(2) * (abs(of_mean) + _HALF_AN_INTERVAL * abs(of_spread))
+    weights = np.exp(np.nan_to_num(log_prior - log_prior.max(axis=0)))
+    ends = partial(np.quantile, dates, [0.05, 0.95], axis=0, method="inverted_cdf")
+    return np.abs(ends(weights=weights) - ends()).max(axis=0)
