@@ -11,7 +11,7 @@ def main() -> None:
     warm_up()
     with timed() as cost:
         fit = bd.date_transitions(
-            reference_file("series", "tfr_observations.csv"), rate="tfr", seed=1
+            reference_file("series", "tfr_observations.csv"), rate="tfr", after="plateau", seed=1
         )
     print(f"{cost}. {fit.diagnose().explanation}")
     estimates, theirs, parts = fit._estimates, un_estimates().set_index("code"), []

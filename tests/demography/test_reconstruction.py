@@ -97,8 +97,9 @@ def test_mid_period_years_are_taken_as_they_are():
     [
         (parish().drop(columns="cbr"), "lack cbr"),
         (parish().drop(columns="e0"), "needs e0"),
-        (parish(e0=150.0), "Ostby 1850: e0 is 150"),
-        (parish(imr=900.0), "Ostby 1850: imr is 900"),
+        (parish(e0=150.0), "Ostby 1850 has e0 150"),
+        (parish(e0=98.0), "Ostby 1850: e0 is 98"),
+        (parish(imr=900.0), "Ostby 1850 has imr 900"),
         (parish(cdr=25.0), "nothing to reconstruct"),
         (
             pd.DataFrame(

@@ -25,8 +25,9 @@ def test_an_onset_before_fertility_fell_is_named():
 
 def test_a_rise_in_deaths_is_put_down_to_ageing_only_where_lives_lengthened():
     japan = ("JPN", "Japan", "cdr", 1922.0, "pinned", 2020)
-    (said,) = sentences(japan, ("RUS", "Russia", "cdr", 1910.0, "pinned", 2020))
-    assert "Japan" in said and "Russia" not in said
+    aged, worse = sentences(japan, ("RUS", "Russia", "cdr", 1910.0, "pinned", 2020))
+    assert "Japan" in aged and "Russia" not in aged
+    assert "Russia" in worse and "Japan" not in worse
     assert not sentences((*japan[:-1], 1990))
 
 

@@ -68,7 +68,8 @@ def test_without_crude_rates_the_error_lists_what_can_be_dated(tmp_path):
 @pytest.mark.parametrize(
     ("columns", "message"),
     [
-        ({"imr": np.r_[0, path(200, 5)[1:]]}, "Testland 1840: imr is not above zero"),
+        # Among values as erratic as a small place's, a zero is no gap.
+        ({"imr": np.resize([0, 40, 9, 25], len(YEARS))}, "Testland 1840: imr is not above zero"),
         ({"imr": path(200, 5), "imr_se": -1.0}, "1840.*imr_se"),
     ],
 )

@@ -174,7 +174,7 @@ def test_mortality_falls_with_life_expectancy():
     ("changes", "message"),
     [
         ({"e0": np.nan}, "lack e0.*ourworldindata"),
-        ({"e0": 400.0}, "1450: e0 is 400"),
+        ({"e0": 400.0}, "1450 has an impossible e0"),
         ({"real_wage": 0.0}, "1450: real_wage is 0"),
         ({"urban_pct": 0.5}, "in per cent"),
         ({"real_wage": lambda f: f["real_wage"].where(f["year"] < 1800)}, "among them 1850"),

@@ -20,6 +20,8 @@ FEWEST_UNITS = 8  # Fewer say too little of their common distribution to replace
 FEWEST_EFFECTIVE_DRAWS = 10
 _THINLY_DRAWN_AT_MOST = 0.1  # Of the units.
 
+# With fewer units the model can take minutes, which is too long for merely printing a fit.
+_FEWEST_UNASKED = 20
 _DRAWS_IN_ALL = 40_000  # Units times their draws, which sets the time of a gradient.
 _FEWEST_EACH, _MOST_EACH = 100, 2000
 _MODEL_DRAWS = 500  # In each chain, unless the fit itself has fewer.
@@ -147,7 +149,9 @@ class Across:
 
     def everyone(self, rate: str, places: Sequence[int]) -> Units:
         """For all the units of the fit. A pooled fit has learnt their distribution already."""
-        return self.as_fitted(rate, places) if self._pooled else self.together(rate, places)
+        if self._pooled or len(places) < _FEWEST_UNASKED:
+            return self.as_fitted(rate, places)
+        return self.together(rate, places)
 
     def together(self, rate: str, places: Sequence[int]) -> Units:
         """The units under their own common distribution, if enough of them show it."""
