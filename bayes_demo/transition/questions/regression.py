@@ -25,6 +25,7 @@ from bayes_demo.report.style import BLUE, FAILURE_RED, GREY, literal, new_figure
 from bayes_demo.transition.inputs.indicators import Indicator
 from bayes_demo.transition.questions.across import model
 from bayes_demo.transition.questions.across.units import FEWEST_EFFECTIVE_DRAWS, Common
+from bayes_demo.transition.questions.quantities import MANY_OUTSIDE
 
 _OUTCOME_WORDS = {"peak_onset": "onset from the peak", "halfway": "halfway date"}
 
@@ -177,6 +178,10 @@ class Regression:
     def _outside(self) -> BoolArray:
         return self._common.units.chance_outside(self._of) >= 0.5
 
+    @property
+    def _began_unseen(self) -> BoolArray:
+        return self._common.units.chance_outside("onset") >= 0.5
+
     def _sentences(self) -> list[str]:
         sentences = [self.diagnose().explanation]
         for row in self.summary().to_dict("records")[:-2]:
@@ -195,6 +200,11 @@ class Regression:
         if outside := self._outside.sum():
             text += f", and for {outside:,} of them on what lies outside their data"
         sentences.append(f"{text}.")
+        if self._of == "pace" and self._began_unseen.mean() > MANY_OUTSIDE:
+            sentences.append(
+                "Many units fell before their data. In such tests, about one regression of the "
+                "pace in four found an effect that was not there."
+            )
         if self._doubts.misfits:
             sentences.append(f"One transition does not describe {listing(self._doubts.misfits)}.")
         return [*sentences, *self._notes]
