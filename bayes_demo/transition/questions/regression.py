@@ -63,7 +63,7 @@ class Regression:
 
     @cached_property
     def draws(self) -> xr.DataTree:
-        """The posterior in ArviZ's layout: `mean`, `slope` by covariate, and `sd`."""
+        """The posterior in ArviZ's layout, with `mean`, `slope` by covariate, and `sd`."""
         common, outcome = self._common, self._outcome
         posterior = common.tree["posterior"].to_dataset()
         scale = common.scale[outcome]
