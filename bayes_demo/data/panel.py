@@ -64,7 +64,7 @@ class Panel:
 
     @property
     def frame(self) -> pd.DataFrame:
-        """One row per `code` and `year`, with a column per indicator, and any `<indicator>_source`."""
+        """One row per `code` and `year`, with each indicator and any `<indicator>_source`."""
         return self._frame.copy(deep=False)
 
     @property
@@ -78,7 +78,7 @@ class Panel:
 
     @property
     def tables(self) -> Mapping[str, pd.DataFrame]:
-        """What is not one value per unit and year, such as pairs, attributes, observations and ages."""
+        """What is not one value per unit and year, such as pairs, attributes and ages."""
         return MappingProxyType({k: table.copy(deep=False) for k, table in self._tables.items()})
 
     @property
