@@ -31,7 +31,7 @@ from bayes_demo.inference.view import View
 from bayes_demo.report import Chapter, Code, Picture, Section, Table, Text, write_page
 from bayes_demo.report.export import FIGURE_FORMATS, TABLE_FORMATS, export_chapter
 from bayes_demo.report.formatting import readable
-from bayes_demo.report.style import FAILURE_RED
+from bayes_demo.report.style import mark_failed
 
 _ROWS_SHOWN = 24
 _NOT_DEFAULT = "Set for this run."  # The reason that the table of priors then gives.
@@ -227,9 +227,8 @@ class Posterior:
         return options.probability("interval", own if interval is None else interval)
 
     def _marked(self, figure: Figure) -> Figure:
-        """A figure travels without its report, so it carries the warning itself."""
         if not self.diagnose().passed:
-            figure.supxlabel("Failed diagnostics: see diagnose()", color=FAILURE_RED, fontsize=9)
+            mark_failed(figure)
         return figure
 
     def _opening(self) -> list[str]:

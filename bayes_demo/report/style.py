@@ -57,3 +57,8 @@ def styled[**P](draw: Callable[P, Figure]) -> Callable[P, Figure]:
 def literal(text: str) -> str:
     """A user's label, which matplotlib must not read as mathematics."""
     return text.replace("$", r"\$")
+
+
+def mark_failed(figure: Figure) -> None:
+    """A figure travels without its report, so it carries the warning itself."""
+    figure.supxlabel("Failed diagnostics: see diagnose()", color=FAILURE_RED, fontsize=9)

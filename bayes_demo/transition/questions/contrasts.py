@@ -6,15 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_demo.arrays import FloatArray
-from bayes_demo.inference.options import interval_quantiles
 from bayes_demo.transition.questions.across.units import Across
 from bayes_demo.transition.questions.quantities import chance_outside, standing
 from bayes_demo.transition.result.estimates import Estimates, Values
-
-
-def bounds(draws: FloatArray, interval: float) -> dict[str, float]:
-    low, median, high = np.quantile(draws, interval_quantiles(interval))
-    return {"median": median, "low": low, "high": high}
+from bayes_demo.transition.result.tables import bands
 
 
 def contrast_row(
@@ -29,7 +24,7 @@ def contrast_row(
     outside = np.concatenate([units.chance_outside(of) for units in fitted])
     return {
         "rate": rate,
-        **bounds(first - second, interval),
+        **bands(first - second, interval),
         "p_below": float(np.mean(first < second)),
         "status": standing(outside),
         "units": len(outside),
@@ -59,5 +54,5 @@ def lag_table(
     for code, name in names.items():
         years, outside = lag_draws(estimates, code, rates, of)
         verdict = {"p_first": float(np.mean(years > 0)), "status": standing(np.array(outside))}
-        rows.append({"code": code, "name": name} | bounds(years, interval) | verdict)
+        rows.append({"code": code, "name": name} | bands(years, interval) | verdict)
     return pd.DataFrame(rows)

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.ndimage import find_objects, label
 
 from bayes_demo.arrays import BoolArray, FloatArray
-from bayes_demo.inference.options import interval_quantiles
 from bayes_demo.transition.equations import onset_level
 from bayes_demo.transition.result.estimates import Estimates
+from bayes_demo.transition.result.tables import bands
 
 STALL_YEARS = 5
 STALL_COLUMNS = ["code", "rate", "kind", "first_year", "last_year", "probability", "change"]
@@ -67,20 +67,15 @@ def spans_of(estimates: Estimates, s: int, length: int) -> Spans:
     )
 
 
-def _bands(draws: FloatArray, interval: float) -> dict[str, FloatArray]:
-    low, median, high = np.quantile(draws, interval_quantiles(interval), axis=0)
-    return {"median": median, "low": low, "high": high}
-
-
 def trend_table(estimates: Estimates, wanted: Collection[int], interval: float) -> pd.DataFrame:
     parts = []
     for s, code, rate in estimates.fitted():
         if s in wanted:
             indicator = estimates.series.indicator(s)
             years, trend = _in_whole_years(*estimates.observed_trend(s)[:2])
-            bands = _bands(indicator.bounded(indicator.own_scale(trend)), interval)
+            found = bands(indicator.bounded(indicator.own_scale(trend)), interval)
             parts.append(
-                pd.DataFrame({"code": code, "rate": rate, "year": years.astype(int)} | bands)
+                pd.DataFrame({"code": code, "rate": rate, "year": years.astype(int)} | found)
             )
     return pd.concat(parts, ignore_index=True)
 
@@ -98,7 +93,7 @@ def pace_table(
                 "p_stall": spans.stalled.mean(axis=0),
                 "p_reversal": spans.reversed.mean(axis=0),
             }
-            parts.append(pd.DataFrame(row | _bands(change, interval) | odds))
+            parts.append(pd.DataFrame(row | bands(change, interval) | odds))
     return pd.concat(parts, ignore_index=True)
 
 

@@ -21,7 +21,7 @@ from bayes_demo.inference.diagnostics import (
     parameter_table,
 )
 from bayes_demo.report.formatting import format_number, format_probability, readable
-from bayes_demo.report.style import BLUE, FAILURE_RED, GREY, literal, new_figure, styled
+from bayes_demo.report.style import BLUE, GREY, literal, mark_failed, new_figure, styled
 from bayes_demo.transition.inputs.indicators import Indicator
 from bayes_demo.transition.questions.across import model
 from bayes_demo.transition.questions.across.units import FEWEST_EFFECTIVE_DRAWS, Common
@@ -156,7 +156,7 @@ class Regression:
         panels[0].set_title(literal(self._subject[0].upper() + self._subject[1:]))
         panels[-1].legend()
         if not self.diagnose().passed:
-            figure.supxlabel("Failed diagnostics: see diagnose()", color=FAILURE_RED, fontsize=9)
+            mark_failed(figure)
         return figure
 
     def __repr__(self) -> str:

@@ -85,6 +85,12 @@ def dates_table(
     return table.assign(caution=table["caution"].astype("str").fillna(""))
 
 
+def bands(draws: FloatArray, interval: float) -> dict[str, FloatArray]:
+    """The columns `median`, `low` and `high`, from draws along the first axis."""
+    low, median, high = np.quantile(draws, interval_quantiles(interval), axis=0)
+    return {"median": median, "low": low, "high": high}
+
+
 def _bounds(name: str, draws: FloatArray, quantiles: list[float]) -> dict[str, float]:
     low, median, high = np.quantile(draws, quantiles)
     return {name: median, f"{name}_low": low, f"{name}_high": high}
@@ -154,9 +160,8 @@ def forecast_table(
         years = np.arange(np.floor(estimates.series.last[s]) + 1, until + 1)
         if code in wanted and len(years):
             draws = estimates.forecast(s, years, seed)
-            low, median, high = np.quantile(draws, interval_quantiles(interval), axis=0)
-            bands = {"year": years.astype(int), "median": median, "low": low, "high": high}
-            parts.append(pd.DataFrame({"code": code, "rate": rate} | bands))
+            row = {"code": code, "rate": rate, "year": years.astype(int)}
+            parts.append(pd.DataFrame(row | bands(draws, interval)))
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
 
