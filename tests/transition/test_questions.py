@@ -1,5 +1,7 @@
 """The questions asked of a fit, on simulated units whose answers are known."""
 
+from dataclasses import replace
+
 import arviz as az
 import numpy as np
 import pandas as pd
@@ -11,7 +13,9 @@ from scipy.optimize import approx_fprime
 from scipy.special import logsumexp
 
 import bayes_demo as bd
+from bayes_demo.inference.sampling import Sampling
 from bayes_demo.transition.questions.across import model
+from bayes_demo.transition.questions.across.crowding import GRID
 from tests.transition.simulated import QUICK, rates
 
 YEARS_PER_SCHOOLING = -12.0
@@ -164,23 +168,52 @@ def test_a_bad_question_is_explained(fit, question, message):
 
 def test_the_compiled_likelihood_and_its_gradient_are_those_of_scipy():
     rng = np.random.default_rng(0)
-    units = model.UnitDraws(
-        rng.normal(size=(5, 3, 40)), rng.normal(size=(5, 40)), np.c_[np.ones(5), rng.normal(size=5)]
-    )
+    design = np.c_[np.ones(5), rng.normal(size=5)]
+    units = model.UnitDraws.of(rng.normal(size=(5, 3, 40)), rng.normal(size=(5, 40)), design)
 
     def slow(flat):
-        coefficient, log_sd, dependence = flat[:6].reshape(2, 3), flat[6:9], flat[9:]
+        coefficient, log_sd, dependence, power = (
+            flat[:6].reshape(2, 3),
+            flat[6:9],
+            flat[9:12],
+            flat[12],
+        )
         removed = np.eye(3)
         removed[np.tril_indices(3, -1)] = -dependence
-        factor = np.linalg.inv(removed) * np.exp(log_sd)
+        sd, centres = np.hypot(np.exp(log_sd), units.floors), design @ coefficient
+        factor = np.linalg.inv(removed) * sd
         normal = stats.multivariate_normal(np.zeros(3), factor @ factor.T)
-        errors = units.points.transpose(0, 2, 1) - (units.design @ coefficient)[:, None]
-        return logsumexp(normal.logpdf(errors) + units.log_weights, axis=1).sum()
+        errors = units.points.transpose(0, 2, 1) - centres[:, None]
+        heights = normal.logpdf(errors) + power * units.crowding
+        on_grid = stats.norm.pdf(GRID, centres[:, :1], sd[0]) * np.exp(power * units.grid_crowding)
+        return np.sum(logsumexp(heights + units.log_weights, axis=1) - np.log(on_grid.sum(axis=1)))
 
-    built, flat = model.build_model(units), rng.normal(0, 0.4, 12)
-    point = {"coefficient": flat[:6].reshape(2, 3), "log_sd": flat[6:9], "dependence": flat[9:]}
-    term, constant = built["units"].sum(), 5 * 1.5 * np.log(2 * np.pi)
+    built, flat = model.build_model(units), rng.normal(0, 0.4, 13)
+    point = {"coefficient": flat[:6].reshape(2, 3), "log_sd": flat[6:9], "dependence": flat[9:12]}
+    point["power"] = flat[12]
+    term, constant = built["units"].sum(), 5 * np.log(2 * np.pi)
     outputs = built.replace_rvs_by_values([term])[0]
     value, gradient = built.compile_fn([outputs, gradient_of(outputs, built.value_vars)])(point)
     assert value - constant == pytest.approx(slow(flat), rel=1e-6)
     assert gradient == pytest.approx(approx_fprime(flat, slow, 1e-6), abs=1e-3)
+
+
+def test_two_clusters_of_vague_dates_are_not_drawn_together():
+    """A single normal would pull every date toward the empty years between the clusters."""
+    rng = np.random.default_rng(0)
+    centres = rng.normal(0, 0.1, (60, 3, 1))
+    centres[:, 0, 0] += np.repeat([-0.95, 0.95], 30)
+    points = centres + rng.normal(0, 0.3, (60, 3, 1)) + rng.normal(0, 0.3, (60, 3, 200))
+    units = model.UnitDraws.of(points, np.zeros((60, 200)), np.ones((60, 1)))
+    flat = {name: 0 * getattr(units, name) for name in ("crowding", "grid_crowding")}
+
+    def fitted(units):
+        draws = model.sample(units, Sampling(100, 1, 1))["posterior"].to_dataset()
+        learnt = model.Distribution(units, draws.stack(sample=("chain", "draw")))
+        dates = [learnt.draw_weights(i).mean(axis=0) @ points[i, 0] for i in range(60)]
+        return learnt, np.std(dates - centres[:, 0, 0])
+
+    learnt, error = fitted(units)
+    assert error < 0.9 * fitted(replace(units, **flat))[1]
+    line, spread = learnt.straight_line("date")
+    assert (line.mean(), spread.mean()) == pytest.approx((0, 1), abs=0.15)

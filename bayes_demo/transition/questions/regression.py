@@ -67,10 +67,9 @@ class Regression:
         common, outcome = self._common, self._outcome
         posterior = common.tree["posterior"].to_dataset()
         scale = common.scale[outcome]
-        terms = scale * posterior["coefficient"].to_numpy()[..., outcome]
-        sd = np.exp(posterior["log_sd"].to_numpy())
-        from_date = posterior["dependence"].to_numpy()[..., 0] * sd[..., 0]
-        spread = np.hypot(sd[..., 1], from_date) if self._of == "pace" else sd[..., 0]
+        terms, spread = common.distribution().straight_line(model.COORDINATES[outcome])
+        shape = posterior.sizes["chain"], posterior.sizes["draw"]
+        terms, spread = scale * terms.reshape(*shape, -1), spread.reshape(shape)
         by_draw = ("chain", "draw")
         variables = {
             "mean": (by_draw, common.centre[outcome] + terms[..., 0]),

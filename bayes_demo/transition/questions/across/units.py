@@ -19,6 +19,10 @@ FEWEST_UNITS = 8  # Fewer say too little of their common distribution to replace
 # A unit is thinly drawn if the weights leave it fewer effective draws than this.
 FEWEST_EFFECTIVE_DRAWS = 10
 _THINLY_DRAWN_AT_MOST = 0.1  # Of the units.
+# The model takes the levels before the data to resemble those that are seen, and nothing can check
+# that. So joint draws allow for a shared error in them, of this many standard deviations of all the
+# levels. It was chosen on simulated worlds.
+_DOUBT_OF_UNSEEN_LEVELS = 0.9
 
 # With fewer units the model can take minutes, which is too long for merely printing a fit.
 _FEWEST_UNASKED = 20
@@ -92,22 +96,26 @@ class Common:
     tree: xr.DataTree
     seed: int
 
+    def distribution(self, count: int | None = None) -> model.Distribution:
+        """Under `count` evenly spaced draws of the model, or under all, chain after chain."""
+        flat = self.tree["posterior"].to_dataset().stack(sample=("chain", "draw"))
+        if count is not None:
+            flat = flat.isel(sample=np.arange(count) * flat.sizes["sample"] // count)
+        return model.Distribution(self.data, flat)
+
     @cached_property
     def _resampled(self) -> tuple[IntArray, FloatArray]:
         """For each joint draw, one of each unit's; and the effective number that each has."""
         fitted = replace(self.units, at_most=joint_draws(len(self.units.places)))
         count = len(fitted.values["start"])  # So that both kinds of joint draws can be combined.
-        flat = self.tree["posterior"].to_dataset().stack(sample=("chain", "draw"))
-        flat = flat.isel(sample=np.arange(count) * flat.sizes["sample"] // count)
-        flat = flat.transpose("sample", ...)
-        pairs = zip(flat["log_sd"].values, flat["dependence"].values, strict=True)
-        whitening = np.array([model.whitening_of(*pair) for pair in pairs])
-        flat["whitening"] = ("sample", "row", "column"), whitening
+        distribution = self.distribution(count)
         rng = np.random.default_rng(self.seed)
         chosen = np.empty((count, len(self.units.places)), np.int64)
         effective = np.empty(len(self.units.places))
+        shared_error = rng.normal(0, _DOUBT_OF_UNSEEN_LEVELS, (count, 1))
+        unseen = self.units.values["start"] < self.units.edges[0]
         for unit in range(len(effective)):
-            weights = model.draw_weights(self.data, flat, unit)
+            weights = distribution.draw_weights(unit, shared_error * unseen[:, unit])
             below = weights.cumsum(axis=1) < rng.uniform(size=(count, 1))
             chosen[:, unit] = below[:, :-1].sum(axis=1)
             effective[unit] = np.median(1 / (weights**2).sum(axis=1))
@@ -192,9 +200,9 @@ class Across:
         log_prior += np.log(values["length"])  # The densities are wanted in logarithms.
         if indicator.log:
             log_prior += np.log(values[level])
-        data = model.UnitDraws(
-            np.ascontiguousarray(points.transpose(2, 0, 1)),
-            np.ascontiguousarray((np.median(log_prior, axis=0) - log_prior).T),
+        data = model.UnitDraws.of(
+            points.transpose(2, 0, 1),
+            (np.median(log_prior, axis=0) - log_prior).T,
             np.column_stack([np.ones(len(places)), covariates]),
         )
         sampling = Sampling(min(_MODEL_DRAWS, estimates.posterior.sizes["draw"]), 4, self._seed)
