@@ -5,6 +5,8 @@ library only when they run, so that `--help` is quick.
 """
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import pkgutil
@@ -41,6 +43,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    atexit.register(gc.freeze)  # Python's last search for garbage would take a second.
     _print_any_name()
     arguments = build_parser().parse_args(words)
     join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join

@@ -45,6 +45,7 @@ def checkpoint_folder(out: Path) -> Path:
 def write_outputs(result: "Posterior", arguments: argparse.Namespace, out: Path) -> int:
     from bayes_demo.inference.execution import clear_checkpoints
     from bayes_demo.inference.outputs import printout, write_run
+    from bayes_demo.inference.sampling import usable_cores
 
     tell(result.notes, arguments)
     seed = result.specification.get("seed")
@@ -52,7 +53,7 @@ def write_outputs(result: "Posterior", arguments: argparse.Namespace, out: Path)
     result.draws.attrs["command"] = arguments.command_line + drawn
     print("Writing the report...", file=sys.stderr)
     try:
-        paths = write_run(result, out)
+        paths = write_run(result, out, arguments.workers or usable_cores())
     except InputError as error:
         if not any(checkpoint_folder(out).glob("*.piece")):
             raise

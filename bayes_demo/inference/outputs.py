@@ -19,9 +19,9 @@ def printout(result: Posterior, width: int) -> list[str]:
     return paragraphs
 
 
-def write_run(result: Posterior, folder: PathLike) -> list[Path]:
+def write_run(result: Posterior, folder: PathLike, workers: int = 1) -> list[Path]:
     """Write posterior, tables and report. None replaces an earlier file until all are ready."""
-    tables = run_tables(result)
+    tables = run_tables(result, workers)
     with atomic_files(folder) as scratch:
         result.save(scratch / "posterior.nc")
         result.report(scratch / "report.html")

@@ -152,6 +152,9 @@ class Posterior:
         """The tables that a run writes, by file name without `.csv`."""
         return {"parameters": self.summary(interval)}
 
+    def _prepare_report(self, workers: int) -> None:
+        """Do ahead, on several cores, slow work that the report would otherwise do on one."""
+
     def _view(self) -> object:
         """What the narrator is shown: a `View` with what its report needs, or else the result."""
         return self
@@ -326,8 +329,9 @@ def digest(result: Posterior) -> Digest:
     )
 
 
-def run_tables(result: Posterior) -> dict[str, pd.DataFrame]:
+def run_tables(result: Posterior, workers: int = 1) -> dict[str, pd.DataFrame]:
     """The tables that a run writes, by file name without `.csv`."""
+    result._prepare_report(workers)
     return result._tables(result._interval(None))
 
 

@@ -1,10 +1,12 @@
 """The same simulated series through bayes-demo and three change-point packages.
 
+With the argument `real`, the 60 longest birth series of the reference panel are timed instead.
 Needs the `benchmark` extra. Each peer is told that there are two breaks, and gets one core.
 """
 
 import contextlib
 import io
+import sys
 import warnings
 
 import numpy as np
@@ -15,16 +17,17 @@ import ruptures
 
 import bayes_demo as bd
 from bayes_demo.arrays import FloatArray
-from scripts.common import autoregression, scored, show, timed, warm_up
+from scripts.common import autoregression, reference_panel, scored, show, timed, warm_up
 
 SERIES = 100
+LONGEST = 60
 YEARS = np.arange(1800.0, 2017.0)
 COLUMNS = ["start", "start_low", "start_high", "end", "end_low", "end_high"]
 _Z_90 = 1.645
 
 
-def by_piecewise_regression(values: FloatArray) -> list[float]:
-    fit = piecewise_regression.Fit(YEARS, values, n_breakpoints=2, n_boot=20)
+def by_piecewise_regression(values: FloatArray, years: FloatArray = YEARS) -> list[float]:
+    fit = piecewise_regression.Fit(years, values, n_breakpoints=2, n_boot=20)
     if (estimates := fit.get_results()["estimates"]) is None:
         return [np.nan] * 6
     breaks = sorted((estimates[f"breakpoint{i}"] for i in (1, 2)), key=lambda b: b["estimate"])
@@ -48,7 +51,24 @@ def by_ruptures(values: FloatArray) -> list[float]:
     return [YEARS[first], np.nan, np.nan, YEARS[second], np.nan, np.nan]
 
 
-def main() -> None:
+def on_real_series() -> None:
+    panel = reference_panel()
+    births = panel.frame.dropna(subset="cbr").groupby("code")
+    codes = list(births.size().nlargest(LONGEST).index)
+    warm_up()
+    np.random.seed(1)  # noqa: NPY002
+    with warnings.catch_warnings(action="ignore"):
+        with timed() as ours:
+            settings = {"seed": 1, "workers": 1, "progress": False}
+            table = bd.date_transitions(panel, countries=codes, rate="cbr", **settings).summary()
+        with timed() as theirs:
+            for rows in map(births.get_group, codes):
+                by_piecewise_regression(rows["cbr"].to_numpy(), rows["year"].to_numpy(float))
+    print(f"bayes-demo: {ours}; {table['converged'].sum()} of {LONGEST} converged")
+    print(f"piecewise-regression: {theirs}. Ratio {ours.cpu / theirs.cpu:.2f}")
+
+
+def on_simulated_series() -> None:
     rng, codes = np.random.default_rng(1), [f"u{i:03}" for i in range(SERIES)]
     truth = pd.DataFrame({"start": rng.uniform(1850, 1910, SERIES)}, codes)
     truth["end"] = truth["start"] + rng.uniform(40, 80, SERIES)
@@ -88,4 +108,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    if sys.argv[1:] == ["real"]:
+        on_real_series()
+    else:
+        on_simulated_series()

@@ -1,7 +1,8 @@
 """Do statements about many units cover, and claim nothing where there is nothing to claim?
 
 Each simulated world has the bundled data's observed years. Its pace has nothing to do with its
-starts, nor with the covariate. The method was chosen on the seeds from 101; these are from 0.
+starts, nor with the covariate. The method was chosen on the seeds from 101; these are from 40,
+since those below scored an earlier method.
 """
 
 import sys
@@ -15,7 +16,7 @@ from bayes_demo.transition.questions.across.units import Units
 from scripts.common import show
 from scripts.validation.simulated_worlds import fitted, simulated_world, true_units
 
-WORLDS = 40
+SEEDS = range(40, 80)
 CLAIMED = 0.95
 
 
@@ -66,7 +67,7 @@ def later_is_faster(units: Units) -> float:
 def main() -> None:
     warnings.simplefilter("ignore", bd.BayesDemoWarning)
     slope, columns = true_slope(), {}
-    seeds = range(*map(int, sys.argv[1:3])) if sys.argv[1:] else range(WORLDS)
+    seeds = range(*map(int, sys.argv[1:3])) if sys.argv[1:] else SEEDS
     for title, late_records in {"real records": False, "a third before their data": True}.items():
         rows = []
         for seed in seeds:

@@ -20,8 +20,8 @@ from bayes_demo.transition.sampler.kernel.mixing import r_hat_and_ess
 
 
 @njit
-def integrated(data, theta, linear, form, work):
-    lanes.store(theta, 0, filtering.integrate(data, theta, linear, form, work))
+def integrated(data, theta, linear, size, form, work):
+    lanes.store(theta, 0, filtering.integrate(data, theta, linear, size, form, work))
     return theta[0]
 
 
@@ -61,8 +61,8 @@ def test_exp_and_log_in_lanes_are_numpys(x):
     assert exp_and_log(x) == pytest.approx(expected, rel=1e-12, abs=1e-13, nan_ok=True)
 
 
-@given(st.integers(0, 10_000), st.integers(1, 90))
-def test_the_filter_equals_the_dense_normal_density(seed, count):
+@given(st.integers(0, 10_000), st.integers(1, 90), st.sampled_from([3, 7]))
+def test_the_filter_equals_the_dense_normal_density(seed, count, size):
     rng = np.random.default_rng(seed)
     year = 1800 + np.cumsum(rng.choice([1.0, 1.0, 5.0, 0.5, 0.0], count))
     value, inflation = rng.normal(25, 8, count), rng.lognormal(0, 1.5, count)
@@ -73,7 +73,8 @@ def test_the_filter_equals_the_dense_normal_density(seed, count):
         year, gap, progress, age, *unused, value, chance, value, variance, inflation, source
     )
     centre, spread = np.array([42, 12, -0.1, 1, 0, 0, 0]), np.array([7, 3, 0.1, 2, 1, 3, 1])
-    linear = layout.Linear(np.zeros(7), centre, spread**-2.0, 3, 2)
+    linear = layout.Linear(rng.normal(size=7), centre.copy(), spread**-2.0, 3, 2)
+    centre[size:], spread[size:] = linear.value[size:], 0.0  # The sources' biases may be held.
     form = layout.Form(False, False, True, True, True, 0.5, 1.5, False, layout.BELOW_PRE)
     theta = lanes.table_of(layout.MOVED)
     low, high = [1750, 5, 0.1, 2, 0.1, 0.05, 0.05, 0.05], [2000, 150, 4, 40, 3, 1, 3, 3]
@@ -90,7 +91,7 @@ def test_the_filter_equals_the_dense_normal_density(seed, count):
         return stats.multivariate_normal(regressors @ centre, covariance).logpdf(value)
 
     slow = np.array([dense(*proposal) for proposal in theta.T])
-    fast = integrated(data, theta, linear, form, lanes.table_of(filtering.work_rows(7)))
+    fast = integrated(data, theta, linear, size, form, lanes.table_of(filtering.work_rows(7)))
     assert fast - fast[0] == pytest.approx(slow - slow[0], abs=1e-5)
 
 

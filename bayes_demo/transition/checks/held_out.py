@@ -25,13 +25,14 @@ from bayes_demo.transition.checks.held_out_density import robust_blocks
 from bayes_demo.transition.equations import correlation
 from bayes_demo.transition.inputs.series import SeriesSet
 from bayes_demo.transition.result.estimates import Estimates, kernel_rows
-from bayes_demo.transition.sampler.batches import BATCH, Job, run_step, sample_batch
+from bayes_demo.transition.sampler.batches import Job, run_step, sample_batch
 from bayes_demo.transition.sampler.kernel.blocks import wave_blocks
 from bayes_demo.transition.sampler.kernel.tuning import TUNE
 
 BLOCK_YEARS = 20
 # Integrating the deviation out costs about as much per draw as sampling did.
 _DRAWS_SCORED = 1000
+_BLOCKS_AT_ONCE = 250  # In one refit, which then needs about 600 MB.
 # Sweeps between draws and tuning steps: in a refit, then for the blocks that have not converged.
 _EFFORTS = ((1, TUNE), (4, TUNE), (16, 3 * TUNE), (48, 6 * TUNE))
 
@@ -153,7 +154,7 @@ def _refit_groups(blocks: Sequence[_Block], job: Job) -> list[list[_Block]]:
         owner = block.code if job.pooling else (block.code, block.rate)
         rounds.setdefault(taken[owner], []).append(block)
         taken[owner] += 1
-    size = len(blocks) if job.pooling else BATCH if job.compiled else 1
+    size = len(blocks) if job.pooling else _BLOCKS_AT_ONCE if job.compiled else 1
     return [group[i : i + size] for group in rounds.values() for i in range(0, len(group), size)]
 
 

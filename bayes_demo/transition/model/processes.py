@@ -88,10 +88,9 @@ def draw_wave(
 
 
 def _accumulated(shocks: FloatArray, carried: FloatArray) -> FloatArray:
-    """x[i] = carried[i] * x[i - 1] + shocks[i]. Doubling the reach avoids a loop over years."""
-    weight, reach = np.broadcast_to(carried, shocks.shape).copy(), 1
-    while reach < shocks.shape[-1] and weight[..., reach:].max() > 1e-15:
-        shocks[..., reach:] += weight[..., reach:] * shocks[..., :-reach]
-        weight[..., reach:] *= weight[..., :-reach].copy()
-        reach *= 2
-    return shocks
+    """x[i] = carried[i] * x[i - 1] + shocks[i], along the last axis."""
+    values = np.moveaxis(shocks, -1, 0).copy()
+    weights = np.moveaxis(np.broadcast_to(carried, shocks.shape), -1, 0)
+    for i in range(1, len(values)):
+        values[i] += weights[i] * values[i - 1]
+    return np.moveaxis(values, 0, -1)

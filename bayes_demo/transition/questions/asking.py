@@ -183,8 +183,15 @@ class Questions(CountryResult):
     # What the report asks.
 
     def _typical(self, rate: str, of: str) -> typical.Typical:
-        places = self._places(self._ordinary(self._with_data(self._codes, rate)))
-        return typical.typical(self._across, rate, places, of)
+        return typical.typical(self._across, rate, self._everyone(rate), of)
+
+    def _everyone(self, rate: str) -> list[int]:
+        return self._places(self._ordinary(self._with_data(self._codes, rate)))
+
+    def _prepare_report(self, workers: int) -> None:
+        if workers > 1 and not self._estimates.variant.flat:
+            by_rate = {rate: self._everyone(rate) for rate in self._series.rates}
+            self._across.prepare_everyone(by_rate, workers)
 
     def _lead(self) -> typical.Lead | None:
         if len(self._series.rates) != 2:

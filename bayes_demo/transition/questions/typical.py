@@ -50,6 +50,6 @@ def lead(across: Across, rates: Sequence[str], places: Sequence[int]) -> Lead:
     seen = np.array(places)[np.maximum(*outside) <= 1 - SURE].tolist()
     if len(seen) < FEWEST_COUNTRIES and 2 * len(seen) <= len(places):
         return Lead(rates[0], rates[1], len(places), seen, None)
-    first, second = (across.everyone(rate, seen) for rate in rates)
-    years = second.draws("onset") - first.draws("onset")
+    first, second = (across.everyone(rate, places) for rate in rates)
+    years = (second.draws("onset") - first.draws("onset"))[:, np.isin(places, seen)]
     return Lead(rates[0], rates[1], len(places), seen, years, first.converged and second.converged)

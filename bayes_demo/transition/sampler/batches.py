@@ -1,5 +1,6 @@
 """From series to draws: batches, the choice of sampler, and more effort where it is needed."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -34,12 +35,14 @@ from bayes_demo.transition.sampler.recording import Recorder
 from bayes_demo.transition.sampler.series_step import TransitionStep
 
 SAMPLER = "a Gibbs step method that integrates out the levels, waves and deviations"
-BATCH = 250  # Countries in one call of pm.sample: the whole world, in about 600 MB.
-_SERIES_AMONG_MANY = 60  # Where there are several batches, every worker holds one.
+# Series in one call of pm.sample, and so in one piece that a worker takes or a checkpoint keeps.
+BATCH = 60
+_BATCHES_WORTH_WORKERS = 2  # Up to so many are sampled as one, since workers take seconds to start.
 
 # Tuning steps in each repeat. A series that fails twice may have a mode that the scouts missed.
 _REPEATS = (TUNE, 3 * TUNE, 6 * TUNE)
 _AIMED_ESS = 1500  # R-hat needs well over the minimum ESS to settle below its own limit.
+_FULL_AGAINST_LIGHT = 2  # About how much better full sweeps mix, where light ones fail.
 _MOST_SWEEPS = 100
 _PILOT_DRAWS = 200
 _PILOT_ROUNDS = 3
@@ -104,10 +107,7 @@ def sample_countries(
     if job.pooling and job.compiled:
         series = SeriesSet.from_frame(frame, codes, job.indicators)
         return _judged(sample_pooled(series, job, sampling), series, job, sampling), {}
-    size = len(codes) if job.pooling else BATCH if job.compiled else 1
-    if not job.pooling and len(codes) > BATCH:
-        size = min(size, max(_SERIES_AMONG_MANY // len(job.indicators), 1))
-    batches = np.array_split(np.arange(len(codes)), -(-len(codes) // size))
+    batches = np.array_split(np.arange(len(codes)), _batch_count(len(codes), job))
     rows = frame.groupby("code").indices
 
     def series_of(own: Sequence[str]) -> SeriesSet:
@@ -150,6 +150,15 @@ def sample_countries(
         return Drawn(*(group.load() for group in groups)), errors
     release_workers()
     return Drawn(*groups), errors
+
+
+def _batch_count(countries: int, job: Job) -> int:
+    if job.pooling:
+        return 1
+    if not job.compiled:
+        return countries
+    count = min(math.ceil(countries * len(job.indicators) / BATCH), countries)
+    return count if count > _BATCHES_WORTH_WORKERS else 1
 
 
 def sample_batch(series: SeriesSet, job: Job, sampling: Sampling, *, cores: int) -> Drawn:
@@ -195,15 +204,20 @@ def _sample_with_nuts(series: SeriesSet, job: Job, sampling: Sampling) -> Drawn:
 
 
 def _sample_separately(series: SeriesSet, job: Job, sampling: Sampling) -> Drawn:
-    """Series that fail are sampled afresh with more sweeps between draws."""
+    """All get one light sweep between draws. Those that fail start afresh with more, in full."""
     sweeps = (series.counts > 0).astype(np.int64)
-    posterior, waves = run_step(series, job, sampling, sweeps, f"Sampling {sweeps.sum()} series")
+    label = f"Sampling {sweeps.sum()} series"
+    posterior, waves = run_step(series, job, sampling, sweeps, label, light=True)
     checks = diagnose(posterior, series)
     attempts = Attempts(sampling, series.counts > 0)
     attempts.record(_passed(checks))
     for tune in attempts.allowed(_REPEATS):
         failed = attempts.waiting
-        sweeps = failed * _more_sweeps(sweeps, _by_series(checks["worst_ess"]), least=3)
+        ess = _by_series(checks["worst_ess"])
+        if attempts.counts.max() == 1:
+            sweeps = failed * _more_sweeps(sweeps, _FULL_AGAINST_LIGHT * ess, least=2)
+        else:
+            sweeps = failed * _more_sweeps(sweeps, ess, least=3)
         label = f"Sampling {failed.sum()} hard series again, for longer"
         countries = series.grid(failed).any(axis=1)
         hard = series.only(failed).of_countries(countries)
@@ -309,6 +323,7 @@ def run_step(
     label: str,
     *,
     tune: int = TUNE,
+    light: bool = False,
     rounds: int = 1,
     chains_in_all: int | None = None,
 ) -> tuple[xr.Dataset, xr.Dataset]:
@@ -321,6 +336,7 @@ def run_step(
         priors=job.priors,
         pooling=job.pooling,
         sweeps=sweeps,
+        light=light,
         rounds=rounds,
         threads=sampling.workers,
     )

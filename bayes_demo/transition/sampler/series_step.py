@@ -37,6 +37,7 @@ class TransitionStep(BlockedStep):
     depend neither on `threads` nor, unless pooled, on which other series are fitted with it.
     A step gives each series its `sweeps`, spread evenly over `rounds` updates of the world.
     With the parameters `held`, it draws only the waves, deviations and true rates.
+    `light` sweeps leave out the moves that only hard series need.
     """
 
     name = "transition"
@@ -54,6 +55,7 @@ class TransitionStep(BlockedStep):
         rounds: int = 1,
         threads: int = 1,
         held: bool = False,
+        light: bool = False,
         blocked: bool = True,
     ) -> None:
         if held:  # The priors then play no part, so any will do for those that the kernel lacks.
@@ -63,7 +65,7 @@ class TransitionStep(BlockedStep):
             raise InputError(f"The fast sampler cannot handle {refused}. Sample it with NUTS.")
         self.vars = model.value_vars
         self._series, self._variant = series, variant
-        self._held, self._points = held, Points(series, variant)
+        self._held, self._light, self._points = held, light, Points(series, variant)
         self._world = None if pooling is None or held else WorldStep(pooling, priors)
         self._world_variables = pooling.variables if pooling else []
         self._kinds = _kinds(series, variant)
@@ -138,9 +140,10 @@ class TransitionStep(BlockedStep):
         return {name: new[name] for name in point}, [{}]
 
     def _advance(self, number: int, state: tuple, point: dict[str, FloatArray]) -> None:
-        """Numba takes plain tuples far more quickly than `sweep.Layout` and `sweep.State`."""
+        """Numba takes plain tuples far more quickly than the named ones of `sweep`."""
         series, tuning = self._series, self._tuning
-        phase = (number == 0, number == len(self._rounds) - 1, tuning.scouting, self._held)
+        opening, closing = number == 0, number == len(self._rounds) - 1
+        phase = (opening, closing, tuning.scouting, self._held, self._light)
         switches = (*self._switches, tuning.floor(self._variant.floor))
         fixed = (
             series.bounds, series.offset_bounds, self._kinds, self._priors, self._length_slope,

@@ -107,7 +107,8 @@ def _whitening(sd: Any, dependence: Any) -> Any:
     return (np.eye(3) - removed) / sd[:, None]
 
 
-def sample(units: UnitDraws, sampling: Sampling) -> xr.DataTree:
+def sample(units: UnitDraws, sampling: Sampling, *, cores: int = 1) -> xr.DataTree:
+    """A piece for `run_pieces`, which has no use for more than one of its `cores`."""
     density = nuts.compiled(("across units", units.design.shape[1]), lambda: build_model(units))
     pm.set_data(vars(units), model=density.model)
     mode, covariance = nuts.laplace(density)

@@ -1,13 +1,15 @@
 """Joint draws of several units' transitions, from which any statistic of them can be computed."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from bayes_demo.arrays import FloatArray, IntArray
+from bayes_demo.inference.execution import run_pieces
 from bayes_demo.inference.sampling import Sampling
 from bayes_demo.transition.checks.sensitivity import LogPriors
 from bayes_demo.transition.equations import DATES
@@ -138,6 +140,18 @@ class Common:
         )
 
 
+class _Standardised(NamedTuple):
+    """The fields of a `Common` that come before its sampling."""
+
+    units: Units
+    data: model.UnitDraws
+    centre: FloatArray
+    scale: FloatArray
+
+
+type _Set = tuple[str, tuple[int, ...]]  # An indicator, and the places of some units.
+
+
 class Across:
     """Answers for sets of a fit's units. Each set's model is sampled once."""
 
@@ -150,7 +164,7 @@ class Across:
     ) -> None:
         self._estimates, self._log_priors = estimates, log_priors
         self._pooled, self._seed = pooled, seed
-        self._together: dict[tuple[str, tuple[int, ...]], Units] = {}
+        self._together: dict[_Set, Units] = {}
 
     def as_fitted(self, rate: str, places: Sequence[int]) -> Units:
         return Units(self._estimates, rate, np.array(places), joint_draws(len(places)))
@@ -161,32 +175,56 @@ class Across:
             return self.as_fitted(rate, places)
         return self.together(rate, places)
 
+    def prepare_everyone(self, by_rate: Mapping[str, Sequence[int]], workers: int) -> None:
+        """Sample side by side the models that `everyone` will be asked for."""
+        sets = [
+            (rate, tuple(places))
+            for rate, places in by_rate.items()
+            if not self._pooled and len(places) >= _FEWEST_UNASKED
+        ]
+        self._learn(sets, workers)
+
     def together(self, rate: str, places: Sequence[int]) -> Units:
         """The units under their own common distribution, if enough of them show it."""
         key = rate, tuple(places)
-        if key not in self._together:
-            units = self.as_fitted(rate, places)
-            seen = (units.chance_outside("onset") < 0.5).sum()
-            if len(places) >= FEWEST_UNITS and seen >= min(FEWEST_UNITS, len(places) / 3):
-                units = self.common(rate, places, np.empty((len(places), 0))).reweighted
-            self._together[key] = units
-        return self._together[key]
+        self._learn([key], workers=1)
+        return self._together[key] if key in self._together else self.as_fitted(rate, places)
 
-    def common(
-        self,
-        rate: str,
-        places: Sequence[int],
-        covariates: FloatArray,
-        date: str = "start",
-        level: str = "pre",
-    ) -> Common:
-        """`covariates` are standardised. `date` and `level` name the first and last coordinate."""
+    def common(self, rate: str, places: Sequence[int], covariates: FloatArray, date: str) -> Common:
+        """`covariates` are standardised, and `date` names the first coordinate."""
+        return self._sampled([self._standardised(rate, places, covariates, date)], workers=1)[0]
+
+    def _learn(self, sets: Sequence[_Set], workers: int) -> None:
+        new = [key for key in sets if key not in self._together and self._show_enough(*key)]
+        given = [
+            self._standardised(rate, places, np.empty((len(places), 0)), "start")
+            for rate, places in new
+        ]
+        for key, common in zip(new, self._sampled(given, workers), strict=True):
+            self._together[key] = common.reweighted
+
+    def _show_enough(self, rate: str, places: Sequence[int]) -> bool:
+        if len(places) < FEWEST_UNITS:
+            return False
+        seen = (self.as_fitted(rate, places).chance_outside("onset") < 0.5).sum()
+        return bool(seen >= min(FEWEST_UNITS, len(places) / 3))
+
+    def _sampled(self, sets: Sequence[_Standardised], workers: int) -> list[Common]:
+        draws = min(_MODEL_DRAWS, self._estimates.posterior.sizes["draw"])
+        sampling = Sampling(draws, 4, self._seed)
+        pieces = [(each.data, sampling) for each in sets]
+        trees = run_pieces(model.sample, pieces, replace(sampling, workers=workers), "")
+        return [Common(*each, tree, self._seed) for each, tree in zip(sets, trees, strict=True)]
+
+    def _standardised(
+        self, rate: str, places: Sequence[int], covariates: FloatArray, date: str
+    ) -> _Standardised:
         estimates, series = self._estimates, self._estimates.series
         each = int(np.clip(_DRAWS_IN_ALL // len(places), _FEWEST_EACH, _MOST_EACH))
         units = Units(estimates, rate, np.array(places), each)
         indicator, values = series.indicators[series.rates.index(rate)], units.values
         pace = np.maximum(units.draws("pace"), 1e-6 * indicator.size)
-        points = np.stack([values[date], np.log(pace), indicator.fitted_scale(values[level])])
+        points = np.stack([values[date], np.log(pace), indicator.fitted_scale(values["pre"])])
         centre, scale = points.mean(axis=(1, 2)), points.std(axis=(1, 2))
         points = (points - centre[:, None, None]) / scale[:, None, None]
 
@@ -195,15 +233,14 @@ class Across:
         priors = self._log_priors()(estimates.posterior, each)
         column = series.rates.index(rate)
         log_prior = sum(
-            priors[name][:, units.places, column] for name in ("start", "length", level)
+            priors[name][:, units.places, column] for name in ("start", "length", "pre")
         )
         log_prior += np.log(values["length"])  # The densities are wanted in logarithms.
         if indicator.log:
-            log_prior += np.log(values[level])
+            log_prior += np.log(values["pre"])
         data = model.UnitDraws.of(
             points.transpose(2, 0, 1),
             (np.median(log_prior, axis=0) - log_prior).T,
             np.column_stack([np.ones(len(places)), covariates]),
         )
-        sampling = Sampling(min(_MODEL_DRAWS, estimates.posterior.sizes["draw"]), 4, self._seed)
-        return Common(units, data, centre, scale, model.sample(data, sampling), self._seed)
+        return _Standardised(units, data, centre, scale)

@@ -36,6 +36,7 @@ from bayes_demo.transition.sampler.kernel.layout import (
     compiled,
     compiled_apart,
 )
+from bayes_demo.transition.sampler.kernel.smoothing import source_bias
 
 # Rows of the work table that each regressor has. The normal equations follow them.
 _HEIGHT, _SLOPE, _DEVIATION, _SURPRISE = range(4)
@@ -54,13 +55,14 @@ def _cell(unknowns: int, i: int, j: int) -> int:
 
 @compiled_apart
 def integrate(
-    data: Observed, theta: FloatArray, linear: Linear, form: Form, work: FloatArray
+    data: Observed, theta: FloatArray, linear: Linear, size: int, form: Form, work: FloatArray
 ) -> Lanes:
     """The log likelihood of each lane of `theta`, up to a constant that they share.
 
-    `work` is left holding what `draw_linear` needs.
+    The first `size` linear parameters are integrated out: all, or all but the sources', which are
+    then held as they are. `work` is left holding what `draw_linear` needs.
     """
-    size, centre = len(linear.value), linear.prior_mean
+    centre, holds_sources = linear.prior_mean, size < len(linear.value)
     for row in range(_cell(size, size + 1, 0)):
         store(work, row, 0.0)
     for j in range(size):
@@ -106,8 +108,9 @@ def integrate(
             log_determinant, determinant = log_determinant + log(determinant), fill(1.0)
 
         # Linear parameters are measured from their prior means.
-        left, cell = fill(data.value[i]), _cell(size, 0, 0)
-        offset = linear.first_offset + data.source[i] if data.source[i] >= 0 else -size
+        bias = source_bias(data, linear, form, i) if holds_sources else 0.0
+        left, cell = fill(data.value[i] - bias), _cell(size, 0, 0)
+        offset = linear.first_offset + data.source[i] if data.source[i] >= 0 else -len(centre)
         drift = offset + linear.sources
         for j in range(size + 1):
             if j == size:
@@ -159,10 +162,9 @@ def _factorise(work: FloatArray, size: int) -> Lanes:
 
 @compiled
 def draw_linear(
-    stream: random.Stream, work: FloatArray, lane: int, linear: Linear, drawn: FloatArray
+    stream: random.Stream, work: FloatArray, lane: int, linear: Linear, size: int, drawn: FloatArray
 ) -> None:
     """The linear parameters given one lane of the last `integrate`."""
-    size = len(linear.value)
     for j in range(size - 1, -1, -1):
         pivot = work[_cell(size, j, j), lane]
         total = work[_cell(size, size, j), lane] + math.sqrt(pivot) * random.normal(stream)

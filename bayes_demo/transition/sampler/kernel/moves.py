@@ -106,8 +106,13 @@ def move(
     form: Form,
     kind: int,
     moved: int,
+    with_sources: bool,
 ) -> None:
-    """Move the coordinates in `moved`, and draw the linear parameters afresh."""
+    """Move the coordinates in `moved`, and draw the linear parameters afresh.
+
+    The sources' biases are most of the cost. Without them, a move takes those as they are.
+    """
+    size = len(linear.value) if with_sources else linear.first_offset
     for j in range(MOVED):
         store(chain.positions, j, chain.position[j])
         store(chain.proposals, j, chain.theta[j])
@@ -119,11 +124,11 @@ def move(
     else:
         _cloud(stream, chain.positions, moved)
     log_weight += _log_prior(chain, moved)
-    log_weight += filtering.integrate(data, chain.proposals, linear, form, chain.work)
+    log_weight += filtering.integrate(data, chain.proposals, linear, size, form, chain.work)
     chosen = choose(stream, log_weight)
 
     # So far `post` was unbounded. The move is reversible, so one more decision corrects that.
-    filtering.draw_linear(stream, chain.work, chosen, linear, chain.drawn)
+    filtering.draw_linear(stream, chain.work, chosen, linear, size, chain.drawn)
     mean, sd = chain.priors[POST, LOCATION], chain.priors[POST, SCALE]
     now = log_truncation(linear.value[0], linear.value[1], mean, sd, form.limits, form.size)
     then = log_truncation(chain.drawn[0], chain.drawn[1], mean, sd, form.limits, form.size)
@@ -133,7 +138,7 @@ def move(
                 chain.positions[j, chosen],
                 chain.proposals[j, chosen],
             )
-        for j in range(len(linear.value)):
+        for j in range(size):
             linear.value[j] = chain.drawn[j]
         for j in range(linear.first_offset):
             chain.theta[PRE + j] = chain.drawn[j]

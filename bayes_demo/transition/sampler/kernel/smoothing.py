@@ -78,6 +78,18 @@ def curve_at(theta: FloatArray, smooth: bool, year: float) -> tuple[float, float
     return theta[PRE] * (1 - done) + theta[POST] * done + theta[DRIFT] * since, done
 
 
+@compiled
+def source_bias(data: Observed, linear: Linear, form: Form, i: int) -> float:
+    """The offset and the drift of the source of value `i`."""
+    if data.source[i] < 0:
+        return 0.0
+    offset = linear.first_offset + data.source[i]
+    bias = linear.value[offset]
+    if offset + linear.sources < len(linear.value):
+        bias += linear.value[offset + linear.sources] * data.age[i]
+    return form.size * bias
+
+
 @compiled_apart
 def set_means(
     data: Observed, theta: FloatArray, linear: Linear, form: Form, years: FloatArray
@@ -86,12 +98,7 @@ def set_means(
     after = math.sqrt(form.floor**2 + theta[NOISE_POST] ** 2)
     for i in range(len(data.year)):
         mean, done = curve_at(theta, form.smooth, data.year[i])
-        if data.source[i] >= 0:
-            offset = linear.first_offset + data.source[i]
-            mean += form.size * linear.value[offset]
-            if offset + linear.sources < len(linear.value):
-                mean += form.size * linear.value[offset + linear.sources] * data.age[i]
-        years[i, MEAN] = mean
+        years[i, MEAN] = mean + source_bias(data, linear, form, i)
         share = data.progress[i] if form.waves and not form.flat else done
         years[i, NOISE] = (before + (after - before) * share) ** 2
 

@@ -36,6 +36,16 @@ _YEAR, _GAP, _PROGRESS, _AGE, _STATED_VARIANCE, _EVENTS, _EXPOSURE, _PILOT = ran
 _MEASURED, _CHANCE, _RATE, _VARIANCE, _INFLATION = range(8, 13)
 
 
+class Phase(NamedTuple):
+    """What kind of call this is. A step may be made of several."""
+
+    opening: bool  # The step's first, which draws the inflations from the path.
+    closing: bool  # Its last, which must sweep every series to bring the path up to date.
+    scouting: bool  # Moves of counts go unchecked: far from the data the check would refuse all.
+    held: bool  # The parameters stay, and only what has a value for every year moves.
+    light: bool
+
+
 class Layout(NamedTuple):
     """What a sweep only reads."""
 
@@ -61,21 +71,15 @@ class State(NamedTuple):
 def update_series(
     which: IntArray,
     sweeps: IntArray,
-    phase: tuple[bool, bool, bool, bool],
+    flags: tuple[bool, bool, bool, bool, bool],
     switches: tuple[bool, bool, bool, bool, bool, float],
     fixed: tuple,
     observed: tuple[FloatArray, IntArray],
     changing: tuple,
     table: FloatArray,
 ) -> None:
-    """Give each series in `which` its number of sweeps, in place. With none, its dates move once.
-
-    A step may be made of several calls. The opening one draws the inflations from the path; the
-    closing one must sweep every series, which brings the path up to date. While scouting, moves
-    of counts go unchecked, since far from the data the check would refuse them all. With
-    the parameters `held`, only what has a value for every year moves.
-    """
-    opening, closing, scouting, held = phase
+    """Give each series in `which` its sweeps, in place. With none, its dates move once."""
+    phase = Phase(*flags)
     layout, state, (numbers, source) = Layout(*fixed), State(*changing), observed
     smooth, flat, robust, waves, drifting, floor = switches
     longest = np.diff(layout.bounds).max()
@@ -126,7 +130,7 @@ def update_series(
         for j in range(size - first_offset):
             linear.value[first_offset + j] = state.sources[j // len(drifts)][own][j % len(drifts)]
 
-        if opening:
+        if phase.opening:
             moves.locate(chain.theta, chain.priors, moves.free_coordinates(form), chain.position)
             sources.set_variances(data, form, noises)
             if form.robust:
@@ -135,16 +139,16 @@ def update_series(
         if sweeps[s] == 0 and not counted:
             sources.draw_priors(stream, linear, chain.priors, form, drifts)
             how = JUMP if len(chain.landmarks) else LINE
-            moves.move(stream, data, chain, linear, form, how, DATES)
+            moves.move(stream, data, chain, linear, form, how, DATES, True)
         for done in range(1, sweeps[s] + 1):
             sources.draw_priors(stream, linear, chain.priors, form, drifts)
             if counted:
-                _move_counts(stream, data, chain, linear, form, years, path, spare, scouting, held)
+                _move_counts(stream, data, chain, linear, form, years, path, spare, phase)
             else:
-                _move_all(stream, data, chain, linear, form, years, path, held)
-            if form.waves and not held:
+                _move_all(stream, data, chain, linear, form, years, path, phase)
+            if form.waves and not phase.held:
                 sources.move_noises(stream, data, chain, form, years, path, noises)
-            if form.robust and (done < sweeps[s] or not closing):
+            if form.robust and (done < sweeps[s] or not phase.closing):
                 smoothing.draw_inflations(stream, data, years, path)
 
         for j in range(size - first_offset):
@@ -182,11 +186,16 @@ def _move_all(
     form: Form,
     years: FloatArray,
     path: FloatArray,
-    held: bool,
+    phase: Phase,
 ) -> None:
-    """The moves come in one order or its reverse, which makes the whole reversible."""
+    """The moves come in one order or its reverse, which makes the whole reversible.
+
+    Most series mix well with a light sweep, at two thirds of the cost. It leaves out the jump of
+    everything at once, and draws the sources' biases in its first move only.
+    """
     free, backwards = moves.free_coordinates(form), random.uniform(stream) < 0.5
     kind = JUMP if len(chain.landmarks) else CLOUD
+    light = phase.light and kind == JUMP and not form.flat
     for turn in range(4):
         turn = 3 - turn if backwards else turn
         if turn == 0:
@@ -194,11 +203,14 @@ def _move_all(
         elif turn == 1:
             how, moved = kind, ROUGH | NOISE
         elif turn == 2:
+            if light:
+                continue
             how, moved = (kind, free) if kind == JUMP else (LINE, DATES)
         else:
             how, moved = (LINE, DATES) if random.uniform(stream) < 0.6 else (CLOUD, free & ~DATES)
-        if moved & free and not held:
-            moves.move(stream, data, chain, linear, form, how, moved & free)
+        if moved & free and not phase.held:
+            with_sources = turn == 0 or not light
+            moves.move(stream, data, chain, linear, form, how, moved & free, with_sources)
     if form.robust:
         smoothing.set_means(data, chain.theta, linear, form, years)
         smoothing.draw_path(stream, data, chain.theta, years, path)
@@ -214,15 +226,14 @@ def _move_counts(
     years: FloatArray,
     path: FloatArray,
     spare: FloatArray,
-    scouting: bool,
-    held: bool,
+    phase: Phase,
 ) -> None:
     counts.approximate(data, form)
     before = counts.log_weight(data, form)
     _keep(data, chain, linear, path, spare, False)
-    _move_all(stream, data, chain, linear, form, years, path, held)
+    _move_all(stream, data, chain, linear, form, years, path, phase)
     counts.draw_rates(stream, data, years, path)
-    if not (scouting or random.accept(stream, counts.log_weight(data, form) - before)):
+    if not (phase.scouting or random.accept(stream, counts.log_weight(data, form) - before)):
         _keep(data, chain, linear, path, spare, True)
         smoothing.set_means(data, chain.theta, linear, form, years)
     counts.find_crises(stream, data, form, years, path)
