@@ -51,7 +51,7 @@ def s_curve(share: Any) -> Any:
 
     Unlike a logistic it has a first and a last year, so the six cases keep their meaning.
     """
-    return share**2 * (3 - 2 * share)
+    return share * share * (3 - 2 * share)
 
 
 # By shape: from the share of the transition's years that have passed to the share of its change.

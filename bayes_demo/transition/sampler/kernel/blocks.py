@@ -1,9 +1,9 @@
 """The density of a block of years given the rest, with the wave and the deviation integrated out.
 
-Three states are too many for a grid. Student-t noise is a mixture of normals, here of sixteen,
-so the filter's state is a mixture that would multiply every year. It is merged instead into one
-normal for each way in which the last value may have been ordinary, doubtful or an outlier (a
-generalised pseudo-Bayesian filter). That is an approximation, which the tests measure.
+Student-t noise is a mixture of normals, here of sixteen, so the filter's state is a mixture that
+would multiply every year. It is merged instead into one normal for each way in which the last
+value may have been ordinary, doubtful or an outlier (a generalised pseudo-Bayesian filter). That is
+an approximation, which the tests measure.
 """
 
 import math
@@ -12,6 +12,7 @@ import numpy as np
 
 from bayes_demo.arrays import FloatArray, IntArray
 from bayes_demo.transition.equations import MAX_CORRELATION, NOISE_DEGREES
+from bayes_demo.transition.sampler.kernel import kalman
 from bayes_demo.transition.sampler.kernel.lanes import LANES, exp, lane, load, sqrt, table_of
 from bayes_demo.transition.sampler.kernel.layout import (
     DEVIATION_SD,
@@ -103,27 +104,19 @@ def _see(
     """Carry the mixture over a gap and update it. Returns the value's log density."""
     gap, residual, scale, chance = value
     step, kept = wave_step(gap, theta[WAVE_YEARS]), (MAX_CORRELATION * theta[PERSISTENCE]) ** gap
-    a, b, d, wave, rough = step.a, step.b, step.d, theta[WAVE_SD] ** 2, theta[DEVIATION_SD] ** 2
+    carry = kalman.Carry(step.a, step.b, step.d, kept)
+    wave, rough = theta[WAVE_SD] ** 2, theta[DEVIATION_SD] ** 2
     for kind in range(_KINDS):
         for j in range(_COLUMNS):
             new[kind, j] = 0.0
     for k in range(_KINDS):
         if old[k, _WEIGHT] < 1e-12:
             continue
-        weight, height, slope, deviation = old[k, 0], old[k, 1], old[k, 2], old[k, 3]
-        hh, hs, ss, hd, sd, dd = old[k, 4], old[k, 5], old[k, 6], old[k, 7], old[k, 8], old[k, 9]
-        mean = (a * height + b * slope, d * slope - b * height, kept * deviation)
-        upper_h, upper_s = a * hh + b * hs, a * hs + b * ss
-        covariance = (
-            a * upper_h + b * upper_s,
-            d * upper_s - b * upper_h,
-            d * (d * ss - b * hs) - b * (d * hs - b * hh),
-            kept * (a * hd + b * sd),
-            kept * (d * sd - b * hd),
-            kept * kept * dd,
-        )
-        hh, hs, ss, hd, sd, dd = covariance
-        shared, surprise = (hh + hd + wave, hs + sd, hd + dd + rough), residual - mean[0] - mean[2]
+        weight, state = old[k, _WEIGHT], (old[k, _MEAN], old[k, _MEAN + 1], old[k, _MEAN + 2])
+        mean = kalman.carried_state(carry, state)
+        covariance = kalman.carried_covariance(carry, kalman.covariance_in(old[k], _COVARIANCE))
+        shared = kalman.shared_with_value(covariance, wave, rough)
+        surprise = residual - mean[0] - mean[2]
 
         for kind in range(_KINDS):
             sums[0, kind] = sums[1, kind] = sums[2, kind] = 0.0

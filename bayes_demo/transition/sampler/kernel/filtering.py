@@ -2,14 +2,14 @@
 
 Given the inflations, the wave, the deviation and every linear parameter are Gaussian and are
 integrated out. The filter whitens the data and each linear parameter's regressor with the same
-gains, which leaves a small regression. Its state is (wave, wave's slope over pace, deviation).
+gains, which leaves a small regression.
 """
 
 import math
 
 from bayes_demo.arrays import FloatArray
 from bayes_demo.transition.equations import MAX_CORRELATION
-from bayes_demo.transition.sampler.kernel import random
+from bayes_demo.transition.sampler.kernel import kalman, random
 from bayes_demo.transition.sampler.kernel.lanes import (
     Lanes,
     add_product,
@@ -36,7 +36,7 @@ from bayes_demo.transition.sampler.kernel.layout import (
     compiled,
     compiled_apart,
 )
-from bayes_demo.transition.sampler.kernel.smoothing import source_bias
+from bayes_demo.transition.sampler.kernel.smoothing import s_curve, source_bias
 
 # Rows of the work table that each regressor has. The normal equations follow them.
 _HEIGHT, _SLOPE, _DEVIATION, _SURPRISE = range(4)
@@ -76,33 +76,28 @@ def integrate(
     wave, rough, pace = wave * wave, rough * rough, math.sqrt(3.0) / load(theta, WAVE_YEARS)
     log_correlation = log(MAX_CORRELATION * load(theta, PERSISTENCE))
 
-    # The state's covariance less its stationary one, which makes a step a plain product.
-    hh = hs = ss = hd = sd = dd = a = b = c = d = kept = log_determinant = fill(0.0)
+    zero = log_determinant = fill(0.0)
+    carry = kalman.Carry(zero, zero, zero, zero)
+    covariance = kalman.Covariance(zero, zero, zero, zero, zero, zero)
     gap, determinant, by_year = math.inf, fill(1.0), form.waves and not form.flat
     for i in range(len(data.year)):
         if data.gap[i] != gap:
             gap = data.gap[i]
             x, kept = gap * pace, exp(gap * log_correlation)
             decay = exp(0 - x)
-            b = decay * x
-            a, c, d = decay + b, 0 - b, decay - b
-        upper_h, upper_s = add_product(a * hh, b, hs), add_product(a * hs, b, ss)
-        lower_h, lower_s = add_product(c * hh, d, hs), add_product(c * hs, d, ss)
-        hh, hs = add_product(a * upper_h, b, upper_s), add_product(c * upper_h, d, upper_s)
-        ss, dd = add_product(c * lower_h, d, lower_s), kept * kept * dd
-        hd, sd = kept * add_product(a * hd, b, sd), kept * add_product(c * hd, d, sd)
+            carry = kalman.Carry(decay + decay * x, decay * x, decay - decay * x, kept)
+        covariance = kalman.carried_covariance(carry, covariance)
 
         done = clip((data.year[i] - start) * speed, 0.0, 1.0)
         if form.smooth:
-            done = done * done * (3 - 2 * done)
+            done = s_curve(done)
         scale = add_product(before, after - before, fill(data.progress[i]) if by_year else done)
         noise = add_product(data.variance[i], scale, scale)
-        with_h, with_s, with_d = hh + (hd + wave), hs + sd, hd + (dd + rough)
-        total = with_h + add_product(with_d + data.chance[i], noise, data.inflation[i])
+        shared = kalman.shared_with_value(covariance, wave, rough)
+        total = shared[0] + add_product(shared[2] + data.chance[i], noise, data.inflation[i])
         precision = 1 / total
-        gain_h, gain_s, gain_d = with_h * precision, with_s * precision, with_d * precision
-        hh, hs, hd = hh - gain_h * with_h, hs - gain_h * with_s, hd - gain_h * with_d
-        ss, sd, dd = ss - gain_s * with_s, sd - gain_s * with_d, dd - gain_d * with_d
+        gain = kalman.gains(shared, precision)
+        covariance = kalman.updated_covariance(covariance, gain, shared)
         determinant *= total * form.size**-2
         if i % 16 == 15:
             log_determinant, determinant = log_determinant + log(determinant), fill(1.0)
@@ -124,13 +119,17 @@ def integrate(
                     seen = fill(((j == offset) + (j == drift) * data.age[i]) * form.size)
                 left = add_product(left, -centre[j], seen)
             row = _PER_COLUMN * j
-            height, slope = load(work, row + _HEIGHT), load(work, row + _SLOPE)
-            height, slope = add_product(a * height, b, slope), add_product(c * height, d, slope)
-            deviation = kept * load(work, row + _DEVIATION)
-            surprise = seen - deviation - height
-            store(work, row + _HEIGHT, add_product(height, gain_h, surprise))
-            store(work, row + _SLOPE, add_product(slope, gain_s, surprise))
-            store(work, row + _DEVIATION, add_product(deviation, gain_d, surprise))
+            state = (
+                load(work, row + _HEIGHT),
+                load(work, row + _SLOPE),
+                load(work, row + _DEVIATION),
+            )
+            state = kalman.carried_state(carry, state)
+            surprise = seen - state[2] - state[0]
+            height, slope, deviation = kalman.updated_state(state, gain, surprise)
+            store(work, row + _HEIGHT, height)
+            store(work, row + _SLOPE, slope)
+            store(work, row + _DEVIATION, deviation)
             store(work, row + _SURPRISE, surprise)
             weighted = surprise * precision
             for k in range(j + 1):

@@ -92,7 +92,14 @@ def sqrt(typing: Any, x: Any) -> Any:
 
 @intrinsic
 def add_product(typing: Any, total: Any, a: Any, b: Any) -> Any:
-    """total + a * b, in one instruction where the processor has it."""
+    """total + a * b, in one instruction where the processor has it. Also for plain numbers."""
+    if _TYPE not in (total, a, b):
+
+        def plainly(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.fadd(arguments[0], builder.fmul(*arguments[1:]))
+
+        return types.float64(types.float64, types.float64, types.float64), plainly
+
     fused = _llvm("fmuladd")
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -4,8 +4,9 @@ import math
 from typing import NamedTuple
 
 from bayes_demo.arrays import FloatArray
+from bayes_demo.transition import equations
 from bayes_demo.transition.equations import MAX_CORRELATION, NOISE_DEGREES
-from bayes_demo.transition.sampler.kernel import random
+from bayes_demo.transition.sampler.kernel import kalman, random
 from bayes_demo.transition.sampler.kernel.layout import (
     DEVIATION,
     DEVIATION_SD,
@@ -34,6 +35,9 @@ MEAN, NOISE, _NEWS, _GAIN, _COVARIANCE, _CARRY = 0, 1, 2, 3, 6, 12
 YEAR_COLUMNS = 16
 
 assert NOISE_DEGREES == 3, "The kernel writes out the powers and the gamma that this implies."
+
+# The curve's own equations, compiled.
+s_curve, between = compiled(equations.s_curve), compiled(equations.between)
 
 
 class WaveStep(NamedTuple):
@@ -73,7 +77,7 @@ def curve_at(theta: FloatArray, smooth: bool, year: float) -> tuple[float, float
     """The curve, and the share of the transition completed."""
     done = min(max((year - theta[START]) / theta[LENGTH], 0.0), 1.0)
     if smooth:
-        done = done * done * (3 - 2 * done)
+        done = s_curve(done)
     since = max(year - theta[START] - theta[LENGTH], 0.0)
     return theta[PRE] * (1 - done) + theta[POST] * done + theta[DRIFT] * since, done
 
@@ -100,7 +104,7 @@ def set_means(
         mean, done = curve_at(theta, form.smooth, data.year[i])
         years[i, MEAN] = mean + source_bias(data, linear, form, i)
         share = data.progress[i] if form.waves and not form.flat else done
-        years[i, NOISE] = (before + (after - before) * share) ** 2
+        years[i, NOISE] = between(before, after, share) ** 2
 
 
 @compiled_apart
@@ -112,47 +116,44 @@ def draw_path(
     wave, rough = wave_sd**2, rough_sd**2
     gap, step, kept, fresh = math.inf, wave_step(math.inf, 1.0), 0.0, rough_sd
     # The prior draw and the filter's mean move alike, so only their sum is kept.
-    height = slope = deviation = hh = hs = ss = hd = sd = dd = 0.0
+    height = slope = deviation = 0.0
+    covariance = kalman.Covariance(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     for i in range(len(data.year)):
         if data.gap[i] != gap:
             gap = data.gap[i]
             step = wave_step(gap, theta[WAVE_YEARS])
             kept = (MAX_CORRELATION * theta[PERSISTENCE]) ** gap
             fresh = rough_sd * math.sqrt(1 - kept * kept)
-        a, b, d = step.a, step.b, step.d
+        carry = kalman.Carry(step.a, step.b, step.d, kept)
         if wave > 0:
             height, slope = advance_wave(stream, step, wave_sd, height, slope)
         deviation = kept * deviation + fresh * random.normal(stream)
-        upper_h, upper_s = a * hh + b * hs, a * hs + b * ss
-        lower_h, lower_s = d * hs - b * hh, d * ss - b * hs
-        hh, hs, ss = a * upper_h + b * upper_s, d * upper_s - b * upper_h, d * lower_s - b * lower_h
-        hd, sd, dd = kept * (a * hd + b * sd), kept * (d * sd - b * hd), kept * kept * dd
+        covariance = kalman.carried_covariance(carry, covariance)
 
         noise = (years[i, NOISE] + data.variance[i]) * data.inflation[i] + data.chance[i]
-        with_h, with_s, with_d = hh + (hd + wave), hs + sd, hd + (dd + rough)
-        precision = 1 / (with_h + (with_d + noise))
+        shared = kalman.shared_with_value(covariance, wave, rough)
+        precision = 1 / (shared[0] + (shared[2] + noise))
         missed = data.value[i] - years[i, MEAN] - math.sqrt(noise) * random.normal(stream)
         surprise = missed - height - deviation
         path[i, HEIGHT], path[i, SLOPE], path[i, DEVIATION] = height, slope, deviation
-        gain_h, gain_s, gain_d = with_h * precision, with_s * precision, with_d * precision
-        row = years[i]
+        gain, row = kalman.gains(shared, precision), years[i]
         row[_NEWS] = surprise * precision
-        row[_GAIN], row[_GAIN + 1], row[_GAIN + 2] = gain_h, gain_s, gain_d
-        row[_COVARIANCE], row[_COVARIANCE + 1], row[_COVARIANCE + 2] = hh + wave, hs, hd
-        row[_COVARIANCE + 3], row[_COVARIANCE + 4], row[_COVARIANCE + 5] = ss + wave, sd, dd + rough
-        row[_CARRY], row[_CARRY + 1], row[_CARRY + 2], row[_CARRY + 3] = a, b, d, kept
-        height, slope = height + gain_h * surprise, slope + gain_s * surprise
-        deviation += gain_d * surprise
-        hh, hs, hd = hh - gain_h * with_h, hs - gain_h * with_s, hd - gain_h * with_d
-        ss, sd, dd = ss - gain_s * with_s, sd - gain_s * with_d, dd - gain_d * with_d
+        for j in range(len(gain)):
+            row[_GAIN + j] = gain[j]
+        for j in range(len(covariance)):
+            row[_COVARIANCE + j] = covariance[j]
+        for j in range(len(carry)):
+            row[_CARRY + j] = carry[j]
+        height, slope, deviation = kalman.updated_state((height, slope, deviation), gain, surprise)
+        covariance = kalman.updated_covariance(covariance, gain, shared)
 
     on_h = on_s = on_d = 0.0  # The pull of this and the later years on each state.
     for i in range(len(data.year) - 1, -1, -1):
         row = years[i]
         news = row[_NEWS] - row[_GAIN] * on_h - row[_GAIN + 1] * on_s - row[_GAIN + 2] * on_d
         on_h, on_d = on_h + news, on_d + news
-        hh, hs, hd = row[_COVARIANCE], row[_COVARIANCE + 1], row[_COVARIANCE + 2]
-        ss, sd, dd = row[_COVARIANCE + 3], row[_COVARIANCE + 4], row[_COVARIANCE + 5]
+        hh, hs, ss, hd, sd, dd = kalman.covariance_in(row, _COVARIANCE)
+        hh, ss, dd = hh + wave, ss + wave, dd + rough
         path[i, HEIGHT] += hh * on_h + hs * on_s + hd * on_d
         path[i, SLOPE] += hs * on_h + ss * on_s + sd * on_d
         path[i, DEVIATION] += hd * on_h + sd * on_s + dd * on_d
