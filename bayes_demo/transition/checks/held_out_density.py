@@ -8,7 +8,7 @@ other end gives what the later years say. With `w` the deviation in standard dev
     overlap = integral of p(w | before) p(w | after) / p(w), in the first year after the block
 
 `kernel/blocks.py` can score these errors too, but only approximately. Without a wave to take up a
-long run of outlying years it fails: by 8 in the log density, for 15 years that lie 9 deviations out.
+long run of outlying years it fails: by 8 in the log density, for 15 years at 9 deviations.
 """
 
 import math
