@@ -6,9 +6,22 @@ from typing import Any
 from bayes_demo.cli import _outputs, _shared
 
 _OPTIONS = (
-    "countries", "dates", "rate", "variant", "weighted", "covariates", "proximities", "sample",
-    "since", "until", "date_draws", "event", "trend", "regions", "rivals",
-)  # fmt: skip
+    "countries",
+    "dates",
+    "rate",
+    "variant",
+    "weighted",
+    "covariates",
+    "proximities",
+    "sample",
+    "since",
+    "until",
+    "date_draws",
+    "event",
+    "trend",
+    "regions",
+    "rivals",
+)
 
 
 def register(commands: Any) -> None:

@@ -6,9 +6,19 @@ from typing import Any
 from bayes_demo.cli import _shared
 
 _OPTIONS = (
-    "countries", "regions", "survival", "projection", "ages", "working_ages", "approximate_tfr",
-    "table_years", "until", "holdout", "paths", "dates",
-)  # fmt: skip
+    "countries",
+    "regions",
+    "survival",
+    "projection",
+    "ages",
+    "working_ages",
+    "approximate_tfr",
+    "table_years",
+    "until",
+    "holdout",
+    "paths",
+    "dates",
+)
 
 
 def register(commands: Any) -> None:

@@ -191,7 +191,9 @@ class _Reader:
         description = propose(sheet, self.needs, wanted)
         piece = carry_out(sheet, description, self.needs, wanted)
         if not (among_others or piece.series or piece.projections or piece.tables):
-            why = " ".join(note for note in sheet.notes if "left out" in note.lower())
+            reasons = [note for note in sheet.notes if "left out" in note.lower()]
+            faults = [note for note in reasons if note.startswith("Left out")]
+            why = faults[0] if faults else " ".join(reasons)  # A message ends in one call.
             raise sheet.refusal(f"yields no values. {why or 'Check its headings.'}")
         spell_out(sheet, description, piece)
         return piece

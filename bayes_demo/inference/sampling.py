@@ -181,9 +181,16 @@ def sample_with_step(
 
         try:
             tree = _sample(
-                model, sampling, tune, 1, step=step, callback=count, nuts_sampler="pymc",
-                compile_kwargs=dict(UNCOMPILED), **kwargs,
-            )  # fmt: skip
+                model,
+                sampling,
+                tune,
+                1,
+                step=step,
+                callback=count,
+                nuts_sampler="pymc",
+                compile_kwargs=dict(UNCOMPILED),
+                **kwargs,
+            )
         except _Interrupted:
             raise KeyboardInterrupt from None
     if done < sampling.chains * per_chain:

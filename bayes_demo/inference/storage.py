@@ -126,9 +126,15 @@ def _write_in_slabs(group: Any, name: str, variable: xr.Variable) -> None:
             group.dimensions[dim] = size
     chunks = on_disk.chunks_of(variable)
     target = group.create_variable(
-        name, variable.dims, variable.dtype, fillvalue=np.nan, chunks=chunks, compression="gzip",
-        compression_opts=1, shuffle=True,
-    )  # fmt: skip
+        name,
+        variable.dims,
+        variable.dtype,
+        fillvalue=np.nan,
+        chunks=chunks,
+        compression="gzip",
+        compression_opts=1,
+        shuffle=True,
+    )
     target.attrs.update(variable.attrs)
     step = _CHUNKS_AT_ONCE * chunks[on_disk.UNITS]
     for first in range(0, variable.shape[on_disk.UNITS], step):

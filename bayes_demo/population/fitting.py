@@ -38,9 +38,17 @@ from bayes_demo.population.result import PopulationProjection
 from bayes_demo.population.world import REFERENCE, World, fit_world, open_world
 
 NEEDS = (
-    "population_by_age", "population", "tfr", "e0", "e0_female", "e0_male", "life_tables",
-    "fertility_by_age", "sex_ratio_at_birth", "net_migration_rate",
-)  # fmt: skip
+    "population_by_age",
+    "population",
+    "tfr",
+    "e0",
+    "e0_female",
+    "e0_male",
+    "life_tables",
+    "fertility_by_age",
+    "sex_ratio_at_birth",
+    "net_migration_rate",
+)
 LAST_YEAR = 2100
 _DRAWS, _CHAINS = 1000, 4
 _KEPT_INTERVALS = (0.5, 0.8, 0.9, 0.95)  # Of the populations by age, with the fit's own.

@@ -54,8 +54,10 @@ def test_onsets_are_read_from_a_table(tmp_path, never):
     )
     found = read_dates(tmp_path / "dates.csv", "cbr", bd.bundled(), 0, "onset")
     assert dict(zip(found.codes, found.central, strict=True)) == {
-        "BRA": 1970, "EGY": 1945, "NER": np.inf
-    }  # fmt: skip
+        "BRA": 1970,
+        "EGY": 1945,
+        "NER": np.inf,
+    }
     assert list(found.observed) == [True, False, False] and found.misfits == ("EGY",)
 
 

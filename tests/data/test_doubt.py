@@ -30,6 +30,31 @@ def test_a_table_outranks_its_files_name(write):
     assert titled.indicators == ("births",)
 
 
+def test_a_name_that_may_count_only_some_deaths_is_a_question(write):
+    text = "year,value\n1973,9007\n1974,8106\n"
+    with pytest.raises(InputError, match=r'(?s)does not say.*indicator="values"'):
+        read(write(text, "USAccDeaths.csv"))
+    for name in ("NewZealandDeaths.csv", "LundDeaths.csv"):
+        assert read(write(text, name)).indicators == ("deaths",)
+
+
+def test_rows_that_differ_in_unnamed_ages_are_not_offered_for_dropping(write):
+    rows = [f"{year},{age},{year - age},{age * age}" for year in (1974, 1975) for age in range(90)]
+    file = write("\n".join(["year,A,C,D", *rows]), "lexis.csv")
+    with pytest.raises(InputError, match=r"If that holds ages") as refusal:
+        read(file)
+    assert str(refusal.value).count("bd.read") == 1
+    assert str(refusal.value).endswith('age="A")')
+    assert len(read(file, age="A").tables["other_by_age"]) == len(rows)
+
+
+def test_death_rates_by_age_that_are_per_thousand_are_refused():
+    rates = pd.DataFrame({"year": 1974, "age": range(0, 90, 10), "mx": np.geomspace(0.4, 90, 9)})
+    with pytest.raises(InputError, match="look like rates per 1,000"):
+        read(rates)
+    assert read(rates, scale={"mx": 0.001}).tables["life_tables"]["mx"].max() == pytest.approx(0.09)
+
+
 @pytest.mark.parametrize(
     ("heading", "numbers", "is_year"),
     [

@@ -28,14 +28,25 @@ from tests.transition.simulated import QUICK, unit
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 QUIET = {"progressbar": False, "compile_kwargs": UNCOMPILED}
 GROUPS = {
-    "posterior", "observed_data", "sample_stats", "log_likelihood", "log_prior", "prior",
+    "posterior",
+    "observed_data",
+    "sample_stats",
+    "log_likelihood",
+    "log_prior",
+    "prior",
     "posterior_predictive",
-}  # fmt: skip
+}
 FITS = [
-    "format_1/transition", "format_2/transition_pooled", "format_2/contagion", "format_2/fertility",
-    "format_1/growth", "format_1/mortality", "format_1/dynastic", "format_1/unified",
+    "format_1/transition",
+    "format_2/transition_pooled",
+    "format_2/contagion",
+    "format_2/fertility",
+    "format_1/growth",
+    "format_1/mortality",
+    "format_1/dynastic",
+    "format_1/unified",
     "format_3/population",
-]  # fmt: skip
+]
 
 
 @cache

@@ -111,11 +111,18 @@ def test_the_wave_across_a_gap_is_the_conditional_normal():
     theta, count, pace = parameters(wave_sd=2, wave_years=15), 4000, np.sqrt(3) / 15
     grids, bounds = np.empty((count, 31)), np.arange(count + 1)
     trends.date_thresholds(
-        2 * bounds, np.tile(year, count), 31 * bounds, Variant().bend_table,
+        2 * bounds,
+        np.tile(year, count),
+        31 * bounds,
+        Variant().bend_table,
         np.tile(theta, (count, 1)),
-        np.tile(np.c_[known, [0, 0]], (count, 1)), np.ones(count), np.zeros(count, bool),
-        random.streams(b"", list(map(str, range(count)))), grids.ravel(), np.empty((0, count)),
-    )  # fmt: skip
+        np.tile(np.c_[known, [0, 0]], (count, 1)),
+        np.ones(count),
+        np.zeros(count, bool),
+        random.streams(b"", list(map(str, range(count)))),
+        grids.ravel(),
+        np.empty((0, count)),
+    )
     # A second value a moment later stands for each slope.
     given = np.r_[known[:, 0], known[:, 0] + 0.01 * pace * known[:, 1]]
     covariance = matern(np.r_[1904, 1915, year, year + 0.01], 2, 15)

@@ -132,6 +132,11 @@ class Rows:
         keys = [heading for heading in keys if heading in table]
         differing = [h for h in rows if rows[h].nunique() > 1 and _holds_labels(h, table[h])]
         differing = [heading for heading in differing if heading not in keys]
+        is_open = "age" not in roles and not sheet.told.plain("age")
+        if is_open and not any(parse.is_text(table[heading]) for heading in differing):
+            for heading in (h for h in rows if h not in keys and _could_be_ages(h, rows[h])):
+                said = f"The rows differ in {shown(heading)}. If that holds ages:"
+                return said, {"age": sheet.cite(heading)}
         if not differing:
             lacking = "" if has_unit(roles) else "No column names the country or unit. "
             return f"{lacking}Keep one of the rows.", {}
@@ -172,6 +177,15 @@ def _holds_labels(heading: str, column: pd.Series) -> bool:
         return parse.is_text(column)
     texts = parse.sample(column)
     return parse.is_text(column) or (len(texts) <= 30 and not any("." in text for text in texts))
+
+
+def _could_be_ages(heading: str, cells: pd.Series) -> bool:
+    """Whole numbers in even steps, over most of a life."""
+    if meaning_of(heading).known or says_nothing(heading):
+        return False
+    ages = np.unique(parse.read_numbers(cells).values)
+    is_even = len(set(np.diff(ages))) == 1 and not (ages % 1).any()
+    return bool(is_even and len(ages) > 5 and ages[0] >= 0 and 45 <= ages[-1] <= 120)
 
 
 def _points_group_digits(cells: pd.Series) -> bool:

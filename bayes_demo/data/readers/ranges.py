@@ -84,6 +84,9 @@ def check(rows: Rows, table: pd.DataFrame, heading: str, meaning: Meaning) -> No
                 refuse(where, f"{problem} {advice}", scale={name: factor * meaning.scale})
             if where.any():
                 refuse(where, f"{problem} Give their scale, or another name, as in:", **renamed)
+    if name in ("mx", "qx") and values.median() > 1 and not sheet.scale_of(heading, name):
+        problem = f": these look like rates per 1,000, but {name} is per person. To divide them:"
+        refuse(values > 1, problem, scale={name: 0.001})
     is_negative = (values < 0) & bool(limits or name in ("mx", "qx"))
     is_high = values > limits.get("highest", np.inf)
     for where, fault in ((is_negative, "negative"), (is_high, "impossibly high")):

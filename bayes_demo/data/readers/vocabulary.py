@@ -229,6 +229,14 @@ def mentioned(text: str) -> str | None:
     return found[0] if len(found) == 1 and not re.search(r"births? (and|or) death", words) else ""
 
 
+def may_count_a_part(file: str) -> bool:
+    """Whether a count's name is run together with more than a place: "USAccDeaths.csv"."""
+    glued = re.search(r"([A-Za-z]+)(?:Births|Deaths)", file)
+    parts = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", glued[1]) if glued else []
+    before = without_indicators(" ".join(parts))
+    return " " in before and not find_country(before)
+
+
 def without_indicators(text: str) -> str:
     """What a file or sheet name says besides its contents: "Lund" of "Lund_birth_rates"."""
     words = re.split(r"[\s_.\-]+", text)

@@ -26,8 +26,11 @@ _COUNTRY_OUTPUTS = OUTPUTS[:5]
 _COUNTRY_DRAWS = 200
 # Files of format 1 were fitted to these round numbers where they had no series.
 _ROUND_NUMBERS = [
-    ("cbr", 1790, 35), ("cdr", 1690, 30), ("cdr", 2010, 11), ("gdp_per_head", 2010, 20),
-]  # fmt: skip
+    ("cbr", 1790, 35),
+    ("cdr", 1690, 30),
+    ("cdr", 2010, 11),
+    ("gdp_per_head", 2010, 20),
+]
 _INCOME = "income over 1690's"
 
 

@@ -39,9 +39,13 @@ from bayes_demo.transition.view import DatesView, LeastSquaresView, UnitsView
 
 _DATES = ("start", "onset", "end")
 _CASES = (
-    "the whole transition observed", "its start missed", "its end to come",
-    "its start missed and its end to come", "not begun", "over before the data",
-)  # fmt: skip
+    "the whole transition observed",
+    "its start missed",
+    "its end to come",
+    "its start missed and its end to come",
+    "not begun",
+    "over before the data",
+)
 _FEWEST_ON_A_MAP = 20  # Fewer leave the map grey, and all have their names on the timeline.
 _CURVE_DRAWS, _DENSITY_DRAWS = 400, 1000
 _VISIBLE_SHIFT = 1.5  # In sizes.

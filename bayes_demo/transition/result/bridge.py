@@ -133,9 +133,14 @@ class Selection:
                 f"handle {refused}. Use fit.draws, or sample fit.model() with pm.sample."
             )
         step = TransitionStep(
-            model=model, series=series, variant=job.variant, priors=job.priors, pooling=job.pooling,
-            sweeps=_SWEEPS * (series.counts > 0), held=True,
-        )  # fmt: skip
+            model=model,
+            series=series,
+            variant=job.variant,
+            priors=job.priors,
+            pooling=job.pooling,
+            sweeps=_SWEEPS * (series.counts > 0),
+            held=True,
+        )
         step.setup_chain(np.random.default_rng(self.seed), 0, 0)
         shape = (parameters.sizes["chain"], parameters.sizes["draw"])
         coords = {name: {dim: list(model.coords[dim]) for dim in own} for name, own in dims.items()}

@@ -343,9 +343,15 @@ def run_step(
     recorder = Recorder(series, job.variant, sampling, chains_in_all)
     names = [variable.name for variable in model.free_RVs if variable.name not in LATENT]
     tree = sample_with_step(
-        model, step, sampling, tune=tune, label=label, record=recorder.record,
-        trace=PlainTrace.of(model, names), initvals=job.initial_values(model),
-    )  # fmt: skip
+        model,
+        step,
+        sampling,
+        tune=tune,
+        label=label,
+        record=recorder.record,
+        trace=PlainTrace.of(model, names),
+        initvals=job.initial_values(model),
+    )
     return _by_country_and_rate(tree, recorder, series, job), recorder.waves()
 
 

@@ -59,14 +59,25 @@ class WorldStep:
             regressors = [self._ones, *late, *(self._pooling.covariates[c] for c in r.covariates)]
             pre = point[f"pre_{r.rate}"].copy() if r.parameter == "post" else nothing
             data = (
-                np.array(r.outcome(point)), np.array(regressors), self._weights[r],
-                self._pooling.region_index, pre, limits_of(r.indicator), r.indicator.size,
-            )  # fmt: skip
+                np.array(r.outcome(point)),
+                np.array(regressors),
+                self._weights[r],
+                self._pooling.region_index,
+                pre,
+                limits_of(r.indicator),
+                r.indicator.size,
+            )
             values = np.array([point[name] for name in r.scalars])
             pooled_regression.update_regression(
-                self._stream, data, values, self._priors[r], point.get(r.effects, nothing),
-                self._effect_priors[r], self._step_sizes[r], adaptation,
-            )  # fmt: skip
+                self._stream,
+                data,
+                values,
+                self._priors[r],
+                point.get(r.effects, nothing),
+                self._effect_priors[r],
+                self._step_sizes[r],
+                adaptation,
+            )
             point.update(zip(r.scalars, values, strict=True))
 
     def set_priors(self, rate: str, point: Point, rows: FloatArray, slopes: FloatArray) -> None:

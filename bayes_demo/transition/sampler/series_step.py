@@ -70,8 +70,12 @@ class TransitionStep(BlockedStep):
         self._world_variables = pooling.variables if pooling else []
         self._kinds = _kinds(series, variant)
         self._switches = (
-            variant.shape == "smooth", variant.flat, variant.robust, variant.waves, variant.drifts
-        )  # fmt: skip
+            variant.shape == "smooth",
+            variant.flat,
+            variant.robust,
+            variant.waves,
+            variant.drifts,
+        )
         self._sweeps = np.broadcast_to(sweeps, len(series)).astype(np.int64)
         self._rounds = np.diff(np.arange(rounds + 1)[:, None] * self._sweeps // rounds, axis=0)
         self._priors = _prior_rows(series, variant, priors, pooling is not None)
@@ -95,10 +99,21 @@ class TransitionStep(BlockedStep):
         self._tuning = Tuning(tune, len(series))
         self._position = np.zeros((len(series), MOVED))
         observed = layout.Observed(
-            series.year, series.gap, series.progress, series.source_age, series.variance,
-            series.count, series.exposure, series.pilot, series.value, np.zeros_like(series.year),
-            series.value, series.variance, np.ones_like(series.year), series.source,
-        )  # fmt: skip
+            year=series.year,
+            gap=series.gap,
+            progress=series.progress,
+            age=series.source_age,
+            stated_variance=series.variance,
+            events=series.count,
+            exposure=series.exposure,
+            pilot=series.pilot,
+            value=series.value,
+            chance=np.zeros_like(series.year),
+            rate=series.value,
+            variance=series.variance,
+            inflation=np.ones_like(series.year),
+            source=series.source,
+        )
         self._numbers = np.array(observed[:-1])
         self._observed = (self._numbers, series.source)
         rows = 2 * MOVED + filtering.work_rows(3 + 2 * np.diff(series.offset_bounds).max())
@@ -146,9 +161,13 @@ class TransitionStep(BlockedStep):
         phase = (opening, closing, tuning.scouting, self._held, self._light)
         switches = (*self._switches, tuning.floor(self._variant.floor))
         fixed = (
-            series.bounds, series.offset_bounds, self._kinds, self._priors, self._length_slope,
+            series.bounds,
+            series.offset_bounds,
+            self._kinds,
+            self._priors,
+            self._length_slope,
             tuning.landmarks,
-        )  # fmt: skip
+        )
         shared = (self._rounds[number], phase, switches, fixed, self._observed, state)
         if self._world:
             self._world.draw_weights(point)

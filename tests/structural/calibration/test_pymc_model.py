@@ -48,9 +48,15 @@ def test_pymcs_own_sampler_runs_and_rejects_what_has_no_equilibrium():
     with bd.calibration_model(toys.line(), fixed={"ceiling": 1.0, "slope": 0.5}):
         theirs = pm.DEMetropolisZ(scaling=0.3, **quick)
         tree = pm.sample(
-            400, tune=100, chains=1, step=theirs, random_seed=1, quiet=True, **quick,
+            400,
+            tune=100,
+            chains=1,
+            step=theirs,
+            random_seed=1,
+            quiet=True,
+            **quick,
             compute_convergence_checks=False,
-        )  # fmt: skip
+        )
     intercept = tree["posterior"]["intercept"].values
     assert 0.9 < intercept.max() <= 1.0
     np.testing.assert_allclose(tree["posterior"]["y_predicted"][..., 0], intercept)

@@ -31,7 +31,8 @@ def mentions(sheet: Sheet) -> list[tuple[str, str]]:
                 is_unit = words.is_unit_of_measure(text.split(" per ")[0])
                 places += [] if is_unit else [(text, "table")]
     places.sort(key=lambda place: words.mentioned(place[0]) in COUNTS)
-    if not any(words.mentioned(text) is None or at == "table" for text, at in places):
+    is_outranked = any(words.mentioned(text) is None or at == "table" for text, at in places)
+    if not is_outranked and not words.may_count_a_part(sheet.told.file):
         places.append((sheet.told.file, "file's name"))
     found = []
     for text, at in places:
@@ -71,7 +72,8 @@ def _subject(sheet: Sheet, description: Description, headings: list[str], must: 
     around = f"{sheet.label} {sheet.title}".lower()
     examples = next(names for hint, names in WORDS["examples"].items() if re.search(hint, around))
     example = examples[2 * is_by_age + (not median > _COUNTS_FROM)]
-    if words.mentioned(around) is None or any(words.heading_has("cause", h) for h in sheet.cells):
+    is_part = words.mentioned(around) is None or words.may_count_a_part(sheet.told.file)
+    if is_part or any(words.heading_has("cause", h) for h in sheet.cells):
         example = "values"
     names = ["mx", "asfr", *COUNTS] if is_by_age else INDICATORS
     raise sheet.refusal(

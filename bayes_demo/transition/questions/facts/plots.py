@@ -75,10 +75,15 @@ def claims(facts: Facts, words: Mapping[str, tuple[str, str]]) -> Figure:
             if name == claim and not facts.withheld(claim, rate):
                 span = tuple(np.nanquantile(draws, [0.002, 0.998]))
                 axes.hist(
-                    draws[np.isfinite(draws)], 20, range=span, density=True, histtype="step",
-                    color=COLOURS.get(rate, GREEN), linestyle="-" if basis == "all" else ":",
+                    draws[np.isfinite(draws)],
+                    20,
+                    range=span,
+                    density=True,
+                    histtype="step",
+                    color=COLOURS.get(rate, GREEN),
+                    linestyle="-" if basis == "all" else ":",
                     label=f"{NOUNS.get(rate, 'Both')}, {basis}",
-                )  # fmt: skip
+                )
         axes.axvline(0, color=GREY, linewidth=0.8)
         limits = axes.get_xlim()
         axes.axvspan(*np.clip(holds.get(claim, (0, np.inf)), *limits), color=GREY, alpha=0.1, lw=0)
