@@ -10,6 +10,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from scipy.stats import linregress
 
 import bayes_demo as bd
 from bayes_demo.transition.questions.across.units import Units
@@ -35,6 +36,8 @@ def scored(seed: int, late_records: bool, slope: float) -> dict[str, float]:
     regressions = {of: fit.regress("schooling", of=of, data=covariates) for of in ("onset", "pace")}
     on_onset, on_pace = (regression.summary().iloc[0] for regression in regressions.values())
     upward = on_pace["p_positive"]
+    # A world can show the effect by chance, and then even a perfect method would claim it.
+    with_true_paces = linregress(truth["schooling"], np.log(truth["pace"]))
 
     schooled = truth["schooling"] > truth["schooling"].median()
     sides = list(truth.index[schooled]), list(truth.index[~schooled])
@@ -51,6 +54,7 @@ def scored(seed: int, late_records: bool, slope: float) -> dict[str, float]:
         "contrast error": contrast["median"] - difference,
         "typical onset covers": low < truth["onset"].median() < high,
         "claims that schooling goes with the pace": max(upward, 1 - upward) > CLAIMED,
+        "least squares on the true paces claims it": with_true_paces.pvalue < 2 * (1 - CLAIMED),
         "claims that later is faster": later_is_faster(units) > CLAIMED,
         "regressions passed": np.mean([r.diagnose().passed for r in regressions.values()]),
     }
