@@ -45,19 +45,24 @@ def scored(seed: int, late_records: bool, slope: float) -> dict[str, float]:
     difference = truth["onset"][schooled].mean() - truth["onset"][~schooled].mean()
 
     units = fit._across.everyone("cbr", range(len(truth)))
-    low, high = np.quantile(np.median(units.draws("onset"), axis=1), [0.05, 0.95])
     return {
         "slope covers": on_onset["low"] < slope < on_onset["high"],
         "slope error": on_onset["median"] - slope,
         "null slope covers": on_pace["low"] < 0 < on_pace["high"],
         "contrast covers": contrast["low"] < difference < contrast["high"],
         "contrast error": contrast["median"] - difference,
-        "typical onset covers": low < truth["onset"].median() < high,
+        "typical onset covers": typical_covers(units, truth["onset"]),
+        "typical length covers": typical_covers(units, truth["length"]),
         "claims that schooling goes with the pace": max(upward, 1 - upward) > CLAIMED,
         "least squares on the true paces claims it": with_true_paces.pvalue < 2 * (1 - CLAIMED),
         "claims that later is faster": later_is_faster(units) > CLAIMED,
         "regressions passed": np.mean([r.diagnose().passed for r in regressions.values()]),
     }
+
+
+def typical_covers(units: Units, truth: pd.Series) -> bool:
+    low, high = np.quantile(np.median(units.draws(str(truth.name)), axis=1), [0.05, 0.95])
+    return bool(low < truth.median() < high)
 
 
 def later_is_faster(units: Units) -> float:

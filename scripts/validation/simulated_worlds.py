@@ -25,7 +25,7 @@ SCHOOLING_PER_YEAR, SCHOOLING_NOISE = -0.02, 1.0  # The covariate goes with the 
 @dataclass(frozen=True)
 class World:
     data: pd.DataFrame  # code, year, cbr
-    truth: pd.DataFrame  # By code: start, onset, pace, schooling
+    truth: pd.DataFrame  # By code: start, onset, length, pace, schooling
 
 
 @cache
@@ -47,6 +47,7 @@ def true_units(rng: np.random.Generator, count: int) -> tuple[pd.DataFrame, Floa
     units = real_countries().sample(count, replace=True, random_state=rng)
     units.index = pd.Index([f"unit {i:03d}" for i in range(count)], name="code")
     units["pace"] = PACE * np.exp(PACE_SPREAD * rng.normal(size=count))
+    units["length"] = (units["pre"] - units["post"]) / units["pace"]
     noise = SCHOOLING_NOISE * rng.normal(size=count)
     units["schooling"] = SCHOOLING_PER_YEAR * (units["start"] - 1950) + noise
     start, pre, post, pace = units[["start", "pre", "post", "pace"]].to_numpy().T[..., None]
@@ -69,7 +70,7 @@ def simulated_world(seed: int, late_records: bool) -> World:
         years = unit["years"][unit["years"] >= first]
         values = np.interp(years, YEARS, trend + errors).clip(1)
         parts.append(pd.DataFrame({"code": code, "year": years, "cbr": values}))
-    return World(pd.concat(parts), units[["start", "onset", "pace", "schooling"]])
+    return World(pd.concat(parts), units[["start", "onset", "length", "pace", "schooling"]])
 
 
 def fitted(world: World) -> bd.Posterior:

@@ -142,7 +142,7 @@ def test_a_regression_recovers_a_slope_and_finds_none_where_there_is_none(fit):
 def test_the_typical_onset_is_that_of_all_units_and_not_of_the_well_dated(fit):
     medians = np.median(fit._typical("cbr", "start").draws, axis=1)
     assert np.median(medians) == pytest.approx(STARTS.median(), abs=3)
-    assert "With so many, the interval is too narrow" in repr(fit)
+    assert "of 24 this reaches outside their data" in repr(fit)
     assert STARTS[:16].median() - STARTS.median() > 5
 
 

@@ -9,7 +9,6 @@ from bayes_demo.transition.result.estimates import Values
 
 QUANTITIES = (*DATES, "length", "pace", "pre", "post")
 SURE = 0.9  # How likely a date must be to lie within the data, to count as observed.
-MANY_OUTSIDE = 0.2  # Of the units. With a third, statements about them failed their tests.
 WITHIN, PARTLY_OUTSIDE, OUTSIDE = "within data", "partly outside data", "outside data"
 
 

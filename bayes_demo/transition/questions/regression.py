@@ -25,9 +25,9 @@ from bayes_demo.report.style import BLUE, GREY, literal, mark_failed, new_figure
 from bayes_demo.transition.inputs.indicators import Indicator
 from bayes_demo.transition.questions.across import model
 from bayes_demo.transition.questions.across.units import FEWEST_EFFECTIVE_DRAWS, Common
-from bayes_demo.transition.questions.quantities import MANY_OUTSIDE
 
 _OUTCOME_WORDS = {"peak_onset": "onset from the peak", "halfway": "halfway date"}
+_MANY_UNSEEN = 0.2  # Of the units. With a third, regressions of the pace failed their tests.
 
 
 @dataclass(frozen=True)
@@ -199,7 +199,7 @@ class Regression:
         if outside := self._outside.sum():
             text += f", and for {outside:,} of them on what lies outside their data"
         sentences.append(f"{text}.")
-        if self._of == "pace" and self._began_unseen.mean() > MANY_OUTSIDE:
+        if self._of == "pace" and self._began_unseen.mean() > _MANY_UNSEEN:
             sentences.append(
                 "Many units fell before their data. In such tests, about one regression of the "
                 "pace in four found an effect that was not there."

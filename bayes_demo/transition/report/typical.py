@@ -6,7 +6,6 @@ from bayes_demo.arrays import FloatArray
 from bayes_demo.inference.options import interval_quantiles
 from bayes_demo.transition.inputs.indicators import Indicator
 from bayes_demo.transition.questions.facts.report import FAILED_ACROSS
-from bayes_demo.transition.questions.quantities import MANY_OUTSIDE
 from bayes_demo.transition.questions.typical import Lead, Typical
 from bayes_demo.transition.view import DatesView
 
@@ -75,6 +74,4 @@ def _doubts(found: Typical) -> str:
     text = ""
     if outside := found.units - found.within:
         text = f" For {outside:,} of {found.units:,} this reaches outside their data."
-    if outside > MANY_OUTSIDE * found.units:
-        text += " With so many, the interval is too narrow: in tests it held about half the time."
     return text if found.converged else f"{text} {FAILED_ACROSS}"
