@@ -55,6 +55,15 @@ def test_death_rates_by_age_that_are_per_thousand_are_refused():
     assert read(rates, scale={"mx": 0.001}).tables["life_tables"]["mx"].max() == pytest.approx(0.09)
 
 
+@pytest.mark.parametrize("heading", ["Px", "Ax"])
+def test_a_heading_alone_does_not_make_a_column_of_a_life_table(heading):
+    table = pd.DataFrame({"year": 1974, "age": range(40, 90, 5), heading: range(1500, 1510)})
+    other = {heading: f"other_{heading.lower()}"}
+    with pytest.raises(InputError, match=f"(?s)impossibly high.*{other[heading]}"):
+        read(table)
+    assert list(read(table, indicator=other).tables) == ["other_by_age"]
+
+
 @pytest.mark.parametrize(
     ("heading", "numbers", "is_year"),
     [

@@ -16,6 +16,8 @@ from bayes_demo.data.readers.vocabulary import COUNTS, Meaning, meaning_of, says
 
 # Where this many events are expected, the chance of none is two in a thousand million.
 _TOO_MANY_FOR_ZERO = 20
+# Two chances, and the years lived in the age group of one's death, which may be an open one.
+_HIGHEST_IN_LIFE_TABLE = {"qx": 1, "px": 1, "ax": 60}
 
 
 def _limits(name: str) -> dict[str, Any]:
@@ -89,6 +91,8 @@ def check(rows: Rows, table: pd.DataFrame, heading: str, meaning: Meaning) -> No
         refuse(values > 1, problem, scale={name: 0.001})
     is_negative = (values < 0) & bool(limits or name in ("mx", "qx"))
     is_high = values > limits.get("highest", np.inf)
+    if "age" in table and name in _HIGHEST_IN_LIFE_TABLE:
+        is_high = values > _HIGHEST_IN_LIFE_TABLE[name]
     for where, fault in ((is_negative, "negative"), (is_high, "impossibly high")):
         if len(found := (values[where.to_numpy()] / meaning.scale).unique()) > 5:
             refuse(where, f", which is {fault}. If the column holds something else:", **renamed)
