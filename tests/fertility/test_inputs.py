@@ -152,8 +152,8 @@ def without(age, ages=SINGLE):
         (without(0), "1960, female begins at age 1"),
         (without(1, np.array([0, 1, *range(5, 90, 5)])), "gap in its ages between 0 and 5"),
         (life_tables(ages=range(50)), "ends with age 49, but survival to 65"),
-        (life_tables().assign(qx_female=1.2), "qx 1.2 at age 0"),
-        (life_tables().assign(mx_male=12.0), "not per 1,000"),
+        (life_tables().assign(qx_female=1.2), "age 0 has qx 1.2"),
+        (life_tables().assign(mx_male=12.0), "look like rates per 1,000"),
         (life_tables()[["country", "year", "age"]].assign(qx=1.0), "no chance of surviving age 0"),
         (life_tables()[["country", "year", "age"]].assign(lx=lambda t: t["age"] + 1), "survivors"),
     ],
@@ -163,10 +163,14 @@ def test_a_faulty_life_table_is_refused_by_name(table, message):
         measured(table, fertility())
 
 
-def test_a_negative_probability_is_refused_whoever_built_the_panel():
+@pytest.mark.parametrize(
+    ("column", "message"),
+    [({"qx": -0.1}, "between 0 and 1"), ({"qx": 1.2}, "qx 1.2"), ({"mx": 12.0}, "not per 1,000")],
+)
+def test_an_impossible_value_is_refused_whoever_built_the_panel(column, message):
     panel = read(life_tables(), fertility())
-    tables = {"life_tables": panel.tables["life_tables"].assign(qx=-0.1)}
-    with pytest.raises(InputError, match="between 0 and 1"):
+    tables = {"life_tables": panel.tables["life_tables"].assign(**column)}
+    with pytest.raises(InputError, match=message):
         bd.effective_fertility(Panel(panel.frame, tables=tables), **QUICK)
 
 

@@ -64,7 +64,7 @@ def test_the_blas_limit_outlasts_a_neighbour_that_leaves_first():
 def test_a_fit_without_a_seed_resumes_but_not_on_other_data(tmp_path, monkeypatch):
     settings = QUICK | {"seed": None, "draws": 10, "checkpoint": tmp_path, "rate": "cbr"}
     first = bd.date_transitions(unit("A", 1), **settings)
-    monkeypatch.setattr(transition_sampling, "run_step", lambda *_: 1 / 0)
+    monkeypatch.setattr(transition_sampling, "run_step", lambda *_, **__: 1 / 0)
     assert bd.date_transitions(unit("A", 1), **settings).draws.identical(first.draws)
     with pytest.raises(ZeroDivisionError):
         bd.date_transitions(unit("A", 2), **settings)

@@ -2,6 +2,8 @@
 
 import os
 import signal
+from concurrent.futures import ProcessPoolExecutor
+from unittest import mock
 
 import pandas as pd
 import pytest
@@ -9,7 +11,7 @@ import pytest
 import bayes_demo as bd
 from bayes_demo.inference.execution import run_pieces
 from bayes_demo.inference.sampling import Sampling
-from bayes_demo.transition.sampler import batches as transition_sampling
+from bayes_demo.transition.sampler import batches
 from tests.contagion.worlds import simulated_world
 from tests.structural.calibration import toys
 from tests.transition.simulated import unit
@@ -21,8 +23,9 @@ SHORT = {"draws": 10, "chains": 2, "seed": 1, "workers": 1, "progress": False}
 
 
 def transition(**where):
-    frame = pd.concat([unit(f"Unit {i}", i) for i in range(2)])
-    return bd.date_transitions(frame, rate="cbr", **SHORT | {"chains": 1}, **where)
+    frame = pd.concat([unit(f"Unit {i}", i) for i in range(3)])
+    with mock.patch.object(batches, "BATCH", 1):
+        return bd.date_transitions(frame, rate="cbr", **SHORT | {"chains": 1}, **where)
 
 
 def contagion(**where):
@@ -74,15 +77,23 @@ def kill_at_next_piece(client, trigger):
     client.register_plugin(Killer(), name="killer")
 
 
+def local_draws(fit):
+    return fit().draws["posterior"].to_dataset()
+
+
 @pytest.mark.parametrize("fit", [transition, contagion, fertility, population, structural])
-def test_a_killed_worker_changes_no_draw(fit, client, tmp_path, monkeypatch):
-    monkeypatch.setattr(transition_sampling, "BATCH", 1)
+def test_a_killed_worker_changes_no_draw(fit, client, tmp_path):
+    # Freshly compiled code may round otherwise than cached code. So this fit fills the cache, and
+    # the two that are compared run in new processes, which read it.
+    fit()
     trigger = tmp_path / "deaths"
     trigger.write_text("\n")
     kill_at_next_piece(client, trigger)
     remote = fit(scheduler=client.scheduler.address)
     assert not trigger.read_text()
-    assert remote.draws["posterior"].identical(fit().draws["posterior"])
+    with ProcessPoolExecutor(1, distributed.utils.get_mp_context()) as process:
+        local = process.submit(local_draws, fit).result()
+    assert remote.draws["posterior"].to_dataset().identical(local)
 
 
 def test_a_piece_that_keeps_killing_workers_is_explained(client, tmp_path, monkeypatch):

@@ -10,6 +10,7 @@ from tests.transition.simulated import QUICK
 
 YEARS = np.arange(1840, 2011, 2)
 START, END = 1900, 1960
+GAIN = 0.15  # Life expectancy goes on rising by so much a year after its transition.
 
 
 def path(pre, post, years=YEARS):
@@ -33,7 +34,7 @@ def assert_recovers(row, pre, post, widest=35):
 def test_falling_rising_logarithmic_and_unknown_indicators_are_dated_together(tmp_path):
     data = frame(
         tfr=path(6, 2) + noise(0.1),
-        e0=path(35, 75) + noise(1),
+        e0=path(35, 75) + GAIN * (YEARS - END).clip(0) + noise(1),
         imr=np.exp(path(np.log(200), np.log(5)) + noise(0.05)),
         literacy=path(0.2, 0.95) + noise(0.01),
     )
@@ -43,7 +44,8 @@ def test_falling_rising_logarithmic_and_unknown_indicators_are_dated_together(tm
     ahead = fit.forecast(2020).query("year == 2020").set_index("rate")
     for rate, (pre, post) in levels.items():
         assert_recovers(table.loc[rate], pre, post)
-        assert ahead.loc[rate, "low"] < post < ahead.loc[rate, "high"]
+        in_2020 = post + GAIN * (2020 - END) if rate == "e0" else post
+        assert ahead.loc[rate, "low"] < in_2020 < ahead.loc[rate, "high"]
     assert table.loc["e0", "onset_low"] < START + 60 * 3.5 / 40 < table.loc["e0", "onset_high"]
     assert table.loc["imr", "halfway"] == pytest.approx(START + 60 * 0.181, abs=4)
     assert fit.crossing(55, rate="e0")["year"].item() == pytest.approx(1930, abs=2)
