@@ -41,8 +41,8 @@ _MIDDLE_COLUMNS = [
     *("start_sensitivity", "end_sensitivity", "prior_decides"),
 ]
 POOLED_BEFORE_DATA = (
-    "a pooled interval for a start before the data is too narrow: in tests, the 90% intervals "
-    "held only about three in four"
+    "a pooled interval for a start before the data may be too narrow: in tests, the 90% intervals "
+    "held as few as three in four"
 )
 
 
