@@ -33,6 +33,8 @@ _FEWEST_EACH, _MOST_EACH = 100, 2000
 _MODEL_DRAWS = 500  # In each chain, unless the fit itself has fewer.
 _JOINT_DRAWS, _FEWEST_JOINT_DRAWS = 1000, 200
 _MOST_VALUES = 1_000_000  # Joint draws times units: dozens of such tables are held at once.
+# With more units, workers would add a gigabyte to the run's peak, to save seconds of its minutes.
+_MOST_BESIDE_WORKERS = 1000
 
 
 def joint_draws(units: int) -> int:
@@ -182,7 +184,8 @@ class Across:
             for rate, places in by_rate.items()
             if not self._pooled and len(places) >= _FEWEST_UNASKED
         ]
-        self._learn(sets, workers)
+        is_large = any(len(places) > _MOST_BESIDE_WORKERS for _, places in sets)
+        self._learn(sets, 1 if is_large else workers)
 
     def together(self, rate: str, places: Sequence[int]) -> Units:
         """The units under their own common distribution, if enough of them show it."""
