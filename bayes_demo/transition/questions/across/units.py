@@ -33,7 +33,7 @@ _FEWEST_EACH, _MOST_EACH = 100, 2000
 _MODEL_DRAWS = 500  # In each chain, unless the fit itself has fewer.
 _JOINT_DRAWS, _FEWEST_JOINT_DRAWS = 1000, 200
 _MOST_VALUES = 1_000_000  # Joint draws times units: dozens of such tables are held at once.
-# With more units, workers would add a gigabyte to the run's peak, to save seconds of its minutes.
+# With more units, workers raise the run's peak memory (by 0.4 GB at 5,000) and save little time.
 _MOST_BESIDE_WORKERS = 1000
 
 
